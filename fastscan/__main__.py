@@ -1,0 +1,3 @@
+from fastscan.cli import main
+
+main()

@@ -1,0 +1,62 @@
+"""Makes a click command from a group of options and the name of the public function that takes them."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from fastscan.options import Spec, defaults, flag, specs
+
+_TYPES = {"int": click.INT, "float": click.FLOAT}
+
+
+def command(
+    name: str,
+    summary: str,
+    function: str,
+    group: type,
+    show: Callable[[Any], None] | None = None,
+    *,
+    needs_out: bool = False,
+) -> click.Command:
+    """`function` is a dotted name, imported on use. `show` prints what it returns."""
+
+    def call(**values: Any) -> None:
+        if needs_out and values["out"] is None and not values.get("dry_run"):
+            raise click.UsageError("Missing option '--out', the folder for the results.")
+        module, _, attribute = function.rpartition(".")
+        given = {key: value for key, value in values.items() if value is not None}
+        returned = getattr(importlib.import_module(module), attribute)(**given)
+        if show is not None:
+            show(returned)
+
+    preset = defaults(group)
+    parameters = [_parameter(key, spec, preset) for key, spec in specs(group).items() if spec.kind != "python"]
+    parameters.sort(key=lambda parameter: (not parameter.required, _nearness(group, str(parameter.name))))
+    return click.Command(name, callback=call, params=parameters, help=summary, short_help=summary)
+
+
+def _nearness(group: type, name: str) -> int:
+    """A method's own options are listed first, then those of every scan, then those about reading files."""
+    home = next(base for base in reversed(group.__mro__) if name in vars(base).get("__dataclass_fields__", ()))
+    return {"engine": 1, "io": 2}.get(home.__module__.split(".")[1], 0)
+
+
+def _parameter(name: str, spec: Spec, preset: dict[str, Any]) -> click.Parameter:
+    if spec.argument:
+        return click.Argument(
+            [name], metavar=spec.metavar, required=True, nargs=-1 if spec.kind in ("words", "files") else 1
+        )
+    names = [flag(name), *filter(None, [spec.short]), name]
+    if spec.kind == "flag":
+        return click.Option(names, is_flag=True, help=spec.help)
+    shown = "" if preset.get(name) is None or "[default" in spec.help else f"  [default: {preset[name]}]"
+    return click.Option(
+        names,
+        type=_TYPES.get(spec.kind, click.STRING),
+        metavar=spec.metavar or "|".join(spec.choices) or "FILE",
+        multiple=spec.kind == "files",
+        required=name not in preset,
+        help=spec.help + shown,
+    )

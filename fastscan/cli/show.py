@@ -1,0 +1,39 @@
+"""What commands print on standard output."""
+
+from typing import Any
+
+import click
+
+_SHOWN_HITS = 10
+
+
+def scan_summary(*columns: str) -> Any:
+    """Prints a dry run's estimate, or the first hits' columns whose names start with any of `columns`."""
+
+    def show(result: Any) -> None:
+        if estimate := result.record.get("estimate"):
+            from fastscan.engine.progress import duration
+
+            click.echo(f"Tests: {estimate['size']:,} {estimate['unit']}")
+            click.echo(f"Estimated time: {duration(estimate['seconds'])} on {estimate['cores']} cores")
+            click.echo(f"Estimated memory: {estimate['memory_bytes'] / 1e9:.1f} GB")
+        elif len(result.hits) and not result.record["options"]["quiet"]:
+            click.echo(readable(result.hits.head(_SHOWN_HITS), columns))
+
+    return show
+
+
+def whole_table(*columns: str) -> Any:
+    return lambda result: click.echo(readable(result.hits, columns))
+
+
+def readable(hits: Any, columns: tuple[str, ...] = ("",)) -> str:
+    from fastscan.io.result_tables import short_text
+
+    cells = short_text(hits)
+    return cells[[name for name in cells if name.startswith(columns)]].to_string(index=False)
+
+
+def facts(found: dict[str, Any]) -> None:
+    for name, value in found.items():
+        click.echo(f"{name}: {value}")

@@ -1,0 +1,51 @@
+"""What makes two calls the same run: the version, the command, the decisive options and the inputs' content."""
+
+import hashlib
+import json
+import os
+from typing import Any
+
+from fastscan._version import __version__
+from fastscan.io.checksums import checksum
+from fastscan.io.files import absolute, expand, is_path
+from fastscan.options import Options, specs
+
+
+def identify(command: str, options: Options) -> dict[str, Any]:
+    """The opening entries of run.json."""
+    recorded: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    inputs: list[dict[str, Any]] = []
+    for name, spec in specs(type(options)).items():
+        value = getattr(options, name)
+        if spec.kind == "python":
+            continue
+        if spec.kind in ("file", "files") and value is not None and not _is_keyword(spec.metavar, value):
+            sources = expand(value) if spec.kind == "files" else [value]
+            entries = [
+                {"option": name, "path": absolute(source) if is_path(source) else None, **checksum(source)}
+                for source in sources
+            ]
+            inputs += entries
+            settings[name] = [entry["checksum"] for entry in entries]
+            paths = [entry["path"] or "(in memory)" for entry in entries]
+            recorded[name] = paths if spec.kind == "files" else paths[0]
+            continue
+        recorded[name] = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if spec.decisive:
+            settings[name] = recorded[name]
+    digest = hashlib.sha256(json.dumps([__version__, command, settings], sort_keys=True).encode())
+    return {
+        "version": __version__,
+        "command": command,
+        "options": recorded,
+        "inputs": inputs,
+        "settings": settings,
+        "fingerprint": digest.hexdigest(),
+        "shard": recorded.get("shard"),
+    }
+
+
+def _is_keyword(metavar: str | None, value: Any) -> bool:
+    """An option shown as `a|b|FILE` takes those words in place of a file."""
+    return isinstance(value, str) and value in (metavar or "").split("|")[:-1]

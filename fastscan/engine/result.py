@@ -1,0 +1,74 @@
+"""What a command returns, and how it is read back from a folder."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fastscan.engine.folder import RECORD, read_json
+from fastscan.errors import InputError
+from fastscan.io.result_tables import read_result_table
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Findings:
+    """What a method hands back to the engine.
+
+    A column of `hits` named `log:NAME` holds the natural logarithm of the probability NAME.
+    """
+
+    hits: pd.DataFrame
+    record: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """The outcome of a scan or a test.
+
+    Attributes
+    ----------
+    hits
+        The rows of hits.tsv, best first. A probability too small for a float shows here as the least
+        one, 2.2e-308; `neg_log_10_p_value` and hits.tsv have its true value.
+    record
+        The content of run.json.
+    details
+        The follow-up of the leading hits, from which the plots are drawn.
+    out
+        The output folder, if there is one.
+    """
+
+    hits: pd.DataFrame
+    record: dict[str, Any]
+    details: dict[str, Any] = field(default_factory=dict)
+    out: Path | None = None
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.hits!r}"
+
+    def _repr_html_(self) -> str:
+        table = self.hits.to_html(max_rows=10, float_format="{:.4g}".format, classes="tex2jax_ignore")
+        return f"<p>{self._title()}</p>{table}"
+
+    def _title(self) -> str:
+        return f"fastscan {self.record['command']}: {len(self.hits):,} hits"
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that a finished run left in `folder`."""
+    path = Path(folder)
+    record = read_json(path / RECORD)
+    if "format_version" not in record:
+        raise InputError(f"{path} has no readable {RECORD}. Give the --out folder of a finished run.")
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path / RECORD} has format version {record['format_version']}, but this fastscan reads up to "
+            f"{FORMAT_VERSION}. Upgrade fastscan."
+        )
+    hits = read_result_table(path / "hits.tsv", record["columns"])
+    return Result(hits, record, read_json(path / "details.json"), path)

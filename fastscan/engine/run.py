@@ -1,0 +1,219 @@
+"""One call of a command, from claiming its folder to writing its record."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from fastscan.engine import checkpoint
+from fastscan.engine.checkpoint import Checkpoint, Damaged
+from fastscan.engine.driver import Driver, pilot_floor
+from fastscan.engine.estimate import core_seconds
+from fastscan.engine.folder import RECORD, SHARD, Folder, read_json, write_json
+from fastscan.engine.identity import identify
+from fastscan.engine.machine import peak_memory, usable_cores
+from fastscan.engine.options import OutputOptions, ScanOptions
+from fastscan.engine.progress import duration
+from fastscan.engine.result import FORMAT_VERSION, Findings, Result, load_result
+from fastscan.engine.scan import Scan
+from fastscan.engine.shards import load_shards
+from fastscan.engine.tally import Tally
+from fastscan.engine.threads import Executor, Threads
+from fastscan.errors import InputError
+from fastscan.io.result_tables import jsonable, with_probabilities, write_result_table
+from fastscan.io.samples import Ledger
+from fastscan.messages import Journal, log
+from fastscan.numerics.jit import compile_lock
+
+#: A scan of more tuples than this would outlast any cluster's patience.
+MOST_TUPLES = 10**15
+
+
+class EndsEarly(Exception):
+    """A dry run or a shard has done all that it was asked to."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+class Run:
+    """A method reads its inputs, calls `scan`, and returns `Findings`. The run does the rest."""
+
+    def __init__(self, command: str, options: OutputOptions, journal: Journal, cleanup: contextlib.ExitStack):
+        self.ledger = Ledger()
+        self.seconds = dict.fromkeys(("read", "prepare", "compile", "scan", "follow_up"), 0.0)
+        self._start = time.perf_counter()
+        self._options, self._journal, self._cleanup = options, journal, cleanup
+        self._scanning = options if isinstance(options, ScanOptions) else ScanOptions()
+        self._tiles = {"total": 0, "resumed": 0}
+        self._checkpoint: Checkpoint | None = None
+        self._executor: Executor | None = None
+        self._shards: list[Checkpoint] = []
+        with self.timed("read"):
+            self._identity = identify(command, options)
+        log.info(f"fastscan {self._identity['version']}: {command}")
+        log.debug(f"Options: {self._identity['options']}")
+        self.folder = None
+        if options.out is not None and not self._scanning.dry_run:
+            self.folder = Folder(Path(options.out), self._identity, force=options.force)
+            cleanup.callback(self.folder.release)
+        cleanup.enter_context(threadpool_limits(1))
+
+    def earlier_result(self) -> Result | None:
+        """The result of this same run, if the folder holds it. Refuses a folder that holds another."""
+        if self.folder is None or self.folder.inspect() != "finished":
+            return None
+        log.info(f"{self.folder.path} holds this run already, finished. --force would compute it again.")
+        if self._scanning.shard:
+            return Result(pd.DataFrame(), read_json(self.folder.path / SHARD), out=self.folder.path)
+        self.folder.tidy()
+        return load_result(self.folder.path)
+
+    @contextlib.contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        """Add the block's time to `phase`, less what blocks inside it add to theirs."""
+        start, booked = time.perf_counter(), sum(self.seconds.values())
+        try:
+            yield
+        finally:
+            self.seconds[phase] += time.perf_counter() - start - (sum(self.seconds.values()) - booked)
+
+    def scan(self, main: Scan, repeats: Iterable[Scan] = (), repeat_count: int = 0) -> list[Tally]:
+        """Run the main scan and then its repeats (permutations). A dry run or a shard ends here."""
+        self.ledger.report()
+        with self.timed("compile"), compile_lock():
+            main.compile()
+        self._check_size(main, 1 + repeat_count)
+        self._open_folder()
+        shard = self._scanning.shard_position()
+        tallies = [self._drive("scan", main, shard)]
+        for number, repeat in enumerate(repeats, 1):
+            tallies.append(self._drive(f"permutation {number}", repeat, shard))
+        if self._scanning.shard and self.folder is not None and self._checkpoint is not None:
+            self._checkpoint.save()
+            write_json(self.folder.path / SHARD, record := self._record({}))
+            log.info(f"Shard {self._scanning.shard} is finished. Join all shards with `fastscan merge`.")
+            raise EndsEarly(Result(pd.DataFrame(), record, out=self.folder.path))
+        return tallies
+
+    def second_pass(self, name: str, scan: Scan, phase: str = "scan") -> Tally:
+        """Run a scan that depends on the whole of the main one, and so is never cut into shards."""
+        with self.timed("compile"), compile_lock():
+            scan.compile()
+        return self._drive(name, scan, (1, 1), phase)
+
+    def streamed(self, name: str) -> Path | None:
+        """Where the rows that tiles have streamed under `name` lie, if the run has a folder."""
+        return self._checkpoint.stream_path(name) if self._checkpoint and name in self._checkpoint.streams else None
+
+    def top(self, hits: Any) -> Any:
+        """The first --top of ranked hits."""
+        if len(hits) > self._scanning.top:
+            log.info(f"There are more hits than --top {self._scanning.top:,}, which cut the list.")
+        return hits[: self._scanning.top]
+
+    def finish(self, findings: Findings) -> Result:
+        self.ledger.report()
+        self._open_folder()
+        hits = with_probabilities(findings.hits)
+        columns = {name: str(dtype) for name, dtype in hits.dtypes.items()}
+        record = self._record({**findings.record, "hits": len(hits), "columns": columns})
+        result = Result(hits, record, jsonable(findings.details))
+        times = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in record["seconds"].items())
+        log.info(f"{record['tests']:,} tests done, {record['skipped']:,} skipped, {len(hits):,} hits kept.")
+        log.info(f"Seconds: {times}. Peak memory {record['peak_memory_bytes'] / 1e6:,.0f} MB.")
+        if self.folder is not None and self._checkpoint is not None:
+            result.out = self.folder.path
+            write_result_table(result.out / "hits.tsv.part", findings.hits)
+            write_result_table(result.out / "samples.tsv.part", self.ledger.table())
+            write_json(result.out / "details.json.part", result.details)
+            self.folder.publish(["hits.tsv", "samples.tsv", "details.json", *self._checkpoint.streams])
+            write_json(result.out / RECORD, record)
+            self.folder.tidy()
+            log.info(f"The results are in {result.out}.")
+        return result
+
+    def _record(self, added: dict[str, Any]) -> dict[str, Any]:
+        seconds = {**self.seconds, "total": time.perf_counter() - self._start}
+        record = {
+            "format_version": FORMAT_VERSION,
+            **self._identity,
+            "samples": self.ledger.summary(),
+            "tiles": self._tiles,
+            "seconds": {phase: round(value, 4) for phase, value in seconds.items()},
+            "peak_memory_bytes": peak_memory(),
+            "warnings": self._journal.warnings,
+        }
+        return jsonable(record | added)
+
+    def _check_size(self, scan: Scan, passes: int) -> None:
+        size = scan.size()
+        log.info(f"The scan covers {size:,} {scan.unit}" + (f", {passes} times." if passes > 1 else "."))
+        if size <= MOST_TUPLES and not self._scanning.dry_run:
+            return
+        cores = max(self._connect().cores(), 1)
+        floor = pilot_floor(scan, Threads(usable_cores()))
+        seconds = core_seconds(scan, floor) * passes / cores / self._scanning.shard_position()[1]
+        if size > MOST_TUPLES:
+            raise InputError(
+                f"This scan covers {size:.2g} {scan.unit} and would take about {duration(seconds)} on {cores} "
+                f"cores; the limit is {MOST_TUPLES:.0e}. {scan.advice()}"
+            )
+        memory = peak_memory() + cores * scan.tile_bytes
+        estimate = {"size": size, "unit": scan.unit, "cores": cores, "seconds": seconds, "memory_bytes": memory}
+        raise EndsEarly(Result(pd.DataFrame(), self._record({"estimate": estimate})))
+
+    def _connect(self) -> Executor:
+        options = self._scanning
+        if self._executor is None and options.client is None and options.scheduler is None:
+            self._executor = Threads(options.workers or usable_cores())
+        if self._executor is None:
+            from fastscan.engine import cluster
+
+            client = options.client or self._cleanup.enter_context(cluster.connect(str(options.scheduler)))
+            self._executor = cluster.Cluster(client)
+        return self._executor
+
+    def _open_folder(self) -> None:
+        """Claim the folder, start its log, and pick up a checkpoint or the shards to merge."""
+        if self._checkpoint is not None:
+            return
+        self._connect()
+        fingerprint = self._identity["fingerprint"]
+        if self._scanning.shards is not None and not self._shards:
+            self._shards = load_shards(self._scanning.shards, fingerprint)
+        if self.folder is None:
+            return
+        self.folder.claim()
+        self._journal.file = self._cleanup.enter_context(open(self.folder.path / "run.log", "ab", buffering=0))  # noqa: SIM115
+        self._journal.flush()
+        self._checkpoint = Checkpoint(self.folder.path, fingerprint)
+        if self._shards:
+            for shard in self._shards:
+                for name in shard.streams:
+                    for data in shard.read_stream(name):
+                        self._checkpoint.append(name, data)
+        elif (self.folder.path / checkpoint.FILE).exists():
+            try:
+                self._checkpoint = Checkpoint.load(self.folder.path, fingerprint)
+            except Damaged as error:
+                log.warning(f"The checkpoint in {self.folder.path} is damaged ({error}), so the scan starts afresh.")
+
+    def _drive(self, stage: str, scan: Scan, shard: tuple[int, int], phase: str = "scan") -> Tally:
+        tallies = self._checkpoint.tallies if self._checkpoint else {}
+        tally = tallies.setdefault(stage, Tally(scan.ranking.empty()))
+        for part in (finished.tallies[stage] for finished in self._shards if stage in finished.tallies):
+            tally.add(scan.ranking, part.hits, part.counts, part.tiles)
+        tally.settle(scan.ranking)
+        with self.timed(phase):
+            driver = Driver(scan, tally, self._checkpoint, shard)
+            self._tiles["total"] += len(driver.tiles)
+            self._tiles["resumed"] += tally.tiles
+            if tally.tiles:
+                log.info(f"{stage.capitalize()}: {tally.tiles:,} of {len(driver.tiles):,} tiles are done already.")
+            driver.run(self._connect(), stage, quiet=self._options.quiet)
+        return tally

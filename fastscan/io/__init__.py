@@ -1,0 +1,1 @@
+"""Tables as people save them, sample matching, one reader per format, and the stores."""

@@ -1,0 +1,1 @@
+"""The JIT decorator, explicit vectors, tail probabilities in logs, and multiple testing."""

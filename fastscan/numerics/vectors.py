@@ -1,0 +1,270 @@
+"""Explicit SIMD vectors for kernels.
+
+Each function's Python body is its meaning, on small NumPy arrays, and is what runs with the JIT off.
+In compiled code it is lowered to LLVM vector instructions. Vectors support + - * / and, for integers,
+& and >>. A mask is an integer with one bit a lane. Vectors of 32-bit values have `LANES` lanes.
+Vectors of 64-bit values have 8 on every processor, so that their sums round alike everywhere.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+Vector: TypeAlias = Any
+Index: TypeAlias = int | tuple[int, ...]
+
+_features = getattr(numba.config, "CPU_FEATURES", None)
+_features = codegen.get_host_cpu_features() if _features is None else _features
+LANES = 16 if "+avx512f" in _features.split(",") else 8
+WIDE_LANES = 8
+ALL_LANES = (1 << LANES) - 1
+MASK_DTYPE = np.dtype(f"<u{LANES // 8}")
+
+
+def _lanes(bits: int) -> int:
+    return WIDE_LANES if bits == 64 else LANES * 32 // bits
+
+
+class _VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.lanes = dtype, _lanes(dtype.bitwidth)
+        self.real = isinstance(dtype, types.Float)
+        super().__init__(f"Vector({dtype} x {self.lanes})")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _declare(function: Any, arguments: tuple[Any, ...], result: Callable[..., Any], emit: Any) -> None:
+    """Type `function` by `result(*argument types)`; lower it by `emit(context, builder, signature, *values)`."""
+
+    def typer(*given: Any) -> Any:
+        fits = len(given) == len(arguments) and all(map(isinstance, given, arguments))
+        return result(*given) if fits else None
+
+    typers = [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)]
+    type_callable(function)(lambda context: typers[len(arguments) - 1])
+    lower_builtin(function, *arguments)(lambda c, b, signature, values: emit(c, b, signature, *values))
+
+
+def _same(first: Any, *others: Any) -> Any:
+    return first if all(other == first for other in others) else None
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    """Call an LLVM intrinsic that returns the type of its first argument."""
+    kind = values[0].type
+    vector = isinstance(kind, ir.VectorType)
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if vector else kind.intrinsic_name
+    signature = ir.FunctionType(kind, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, values)
+
+
+def _declare_operator(function: Any, real: str | None, whole: str | None) -> None:
+    _declare(
+        function,
+        (_VectorType, _VectorType),
+        lambda a, b: _same(a, b) if (real if a.real else whole) else None,
+        lambda c, b, s, x, y: getattr(b, str(real if s.args[0].real else whole))(x, y),
+    )
+
+
+for _operators, _real, _whole in [
+    ((operator.add, operator.iadd), "fadd", "add"),
+    ((operator.sub, operator.isub), "fsub", "sub"),
+    ((operator.mul, operator.imul), "fmul", "mul"),
+    ((operator.truediv,), "fdiv", None),
+    ((operator.and_,), None, "and_"),
+    ((operator.rshift,), None, "ashr"),
+]:
+    for _operator in _operators:
+        _declare_operator(_operator, _real, _whole)
+
+
+def _span(array: np.ndarray, index: Index) -> slice:
+    start = int(np.ravel_multi_index(index if isinstance(index, tuple) else (index,), array.shape))
+    return slice(start, start + _lanes(8 * array.itemsize))
+
+
+def load(array: np.ndarray, index: Index) -> Vector:
+    """The vector that starts at `array[index]`, in a C-ordered array. Bounds are not checked."""
+    return array.reshape(-1)[_span(array, index)].copy()
+
+
+def store(array: np.ndarray, index: Index, vector: Vector) -> None:
+    array.reshape(-1)[_span(array, index)] = vector
+
+
+def _pointer(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
+    else:
+        parts = [(index, index_type)]
+    indices = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
+    view = context.make_array(array_type)(context, builder, array)
+    pointer = cgutils.get_item_pointer(context, builder, array_type, view, indices, wraparound=False)
+    return builder.bitcast(pointer, context.get_value_type(_VectorType(array_type.dtype)).as_pointer())
+
+
+def _emit_store(context: Any, builder: Any, signature: Any, array: Any, index: Any, vector: Any) -> Any:
+    builder.store(vector, _pointer(context, builder, signature, array, index), align=1)
+    return context.get_dummy_value()
+
+
+_declare(
+    load,
+    (types.Array, types.Type),
+    lambda array, index: _VectorType(array.dtype) if array.layout == "C" else None,
+    lambda c, b, s, array, index: b.load(_pointer(c, b, s, array, index), align=1),
+)
+_declare(
+    store,
+    (types.Array, types.Type, _VectorType),
+    lambda array, index, vector: types.none if array.layout == "C" and array.dtype == vector.dtype else None,
+    _emit_store,
+)
+
+
+def broadcast(value: Any) -> Vector:
+    """`value` in every lane. Its type sets the vector's."""
+    return np.full(_lanes(8 * np.asarray(value).itemsize), value)
+
+
+def _emit_broadcast(context: Any, builder: Any, signature: Any, value: Any) -> Any:
+    kind = context.get_value_type(signature.return_type)
+    first = builder.insert_element(ir.Constant(kind, ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), kind.count), None))
+
+
+_declare(broadcast, (types.Number,), lambda value: _VectorType(types.unliteral(value)), _emit_broadcast)
+
+
+def lane(vector: Vector, index: int) -> Any:
+    return vector[index]
+
+
+_declare(lane, (_VectorType, types.Integer), lambda v, i: v.dtype, lambda c, b, s, v, i: b.extract_element(v, i))
+
+
+def select(mask: int, chosen: Vector, other: Vector) -> Vector:
+    """`chosen` in the lanes of `mask`, `other` elsewhere. Bits past the last lane are ignored."""
+    return np.where([int(mask) >> position & 1 for position in range(len(chosen))], chosen, other)
+
+
+def _emit_select(context: Any, builder: Any, signature: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    count = chosen.type.count
+    if mask.type.width != count:
+        mask = (builder.trunc if mask.type.width > count else builder.zext)(mask, ir.IntType(count))
+    return builder.select(builder.bitcast(mask, ir.VectorType(ir.IntType(1), count)), chosen, other)
+
+
+_declare(select, (types.Integer, _VectorType, _VectorType), lambda mask, a, b: _same(a, b), _emit_select)
+
+
+def less(left: Vector, right: Vector) -> int:
+    """The mask of lanes where `left < right`. A NaN compares false."""
+    return sum(1 << int(position) for position in np.flatnonzero(left < right))
+
+
+def _compare(builder: Any, signature: Any, left: Any, right: Any) -> Any:
+    return (builder.fcmp_ordered if signature.args[0].real else builder.icmp_signed)("<", left, right)
+
+
+_declare(
+    less,
+    (_VectorType, _VectorType),
+    lambda a, b: _same(a, b) and types.int64,
+    lambda c, b, s, x, y: b.zext(b.bitcast(_compare(b, s, x, y), ir.IntType(x.type.count)), ir.IntType(64)),
+)
+
+
+def maximum(left: Vector, right: Vector) -> Vector:
+    """The greater in each lane; `left` where either is NaN."""
+    return np.where(left < right, right, left)
+
+
+def minimum(left: Vector, right: Vector) -> Vector:
+    """The lesser in each lane; `left` where either is NaN."""
+    return np.where(right < left, right, left)
+
+
+_PAIR = (_VectorType, _VectorType)
+_declare(maximum, _PAIR, _same, lambda c, b, s, x, y: b.select(_compare(b, s, x, y), y, x))
+_declare(minimum, _PAIR, _same, lambda c, b, s, x, y: b.select(_compare(b, s, y, x), y, x))
+
+
+def fma(left: Vector, right: Vector, addend: Vector) -> Vector:
+    """`left * right + addend`, fused where the processor can."""
+    return left * right + addend
+
+
+def sqrt(vector: Vector) -> Vector:
+    return np.sqrt(vector)
+
+
+_declare(fma, (_VectorType,) * 3, _same, lambda c, b, s, *values: _llvm(b, "fmuladd", *values))
+_declare(sqrt, (_VectorType,), _same, lambda c, b, s, value: _llvm(b, "sqrt", value))
+
+
+def to_float(vector: Vector) -> Vector:
+    """int32 lanes converted to float32."""
+    return vector.astype(np.float32)
+
+
+def float_bits(vector: Vector) -> Vector:
+    """The bits of float32 lanes, read as int32."""
+    return vector.view(np.int32)
+
+
+for _function, _target, _instruction in [(to_float, types.float32, "sitofp"), (float_bits, types.int32, "bitcast")]:
+    _declare(
+        _function,
+        (_VectorType,),
+        lambda vector, target=_target: _VectorType(target),
+        lambda c, b, s, value, name=_instruction: getattr(b, name)(value, c.get_value_type(s.return_type)),
+    )
+
+
+def popcount(word: Any) -> int:
+    """The number of set bits of a 64-bit integer."""
+    return (int(word) % 2**64).bit_count()
+
+
+def lowest_bit(word: Any) -> int:
+    """The position of the lowest set bit of a 64-bit integer that is not zero."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+def without_lowest(word: Any) -> Any:
+    """A 64-bit integer with its lowest set bit cleared."""
+    return 0 if word == -(2**63) else word & (word - 1)
+
+
+def _count_of(word: Any) -> Any:
+    return types.int64 if word.bitwidth == 64 else None
+
+
+_declare(without_lowest, (types.Integer,), _count_of, lambda c, b, s, word: b.and_(word, b.sub(word, word.type(1))))
+_declare(popcount, (types.Integer,), _count_of, lambda c, b, s, word: b.ctpop(word))
+_declare(lowest_bit, (types.Integer,), _count_of, lambda c, b, s, word: b.cttz(word, cgutils.true_bit))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)

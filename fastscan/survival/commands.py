@@ -1,0 +1,240 @@
+"""The public survival functions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastscan.engine.entry import command
+from fastscan.engine.result import Findings
+from fastscan.engine.run import Run
+from fastscan.engine.scan import Scan
+from fastscan.engine.tally import Tally
+from fastscan.engine.top_hits import Ranking, rounded
+from fastscan.errors import InputError
+from fastscan.messages import log
+from fastscan.numerics.multiple_testing import log_q_values
+from fastscan.numerics.tails import chi2_log_tail, chi2_quantile
+from fastscan.survival.expression import fittest_log_p
+from fastscan.survival.follow_up import follow_up
+from fastscan.survival.inflation import estimate_inflation
+from fastscan.survival.inputs import Cohort, read_cohort
+from fastscan.survival.model import EVERYONE, PAIRWISE, Patients, packed_patients, sums_of
+from fastscan.survival.neighbours import regions_of
+from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
+from fastscan.survival.scan import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
+from fastscan.survival.table import hit_table
+
+_SIGNIFICANT_Q = 0.05
+
+
+@command("survival pairs", PairOptions)
+def scan_pairs(options: PairOptions, run: Run) -> Findings:
+    """Test every pair of genes for epistasis in patient survival."""
+    return _scan_tuples(options, run, 2, (PAIRWISE,))
+
+
+@command("survival triplets", TripletOptions)
+def scan_triplets(options: TripletOptions, run: Run) -> Findings:
+    """Test every triplet of genes for epistasis in patient survival, in up to twelve ways."""
+    return _scan_tuples(options, run, 3, _type_numbers(options.types))
+
+
+@command("survival biomarkers", BiomarkerOptions)
+def scan_biomarkers(options: BiomarkerOptions, run: Run) -> Findings:
+    """Find third genes whose alteration switches off the interaction of a pair."""
+    cohort = read_cohort(options, run, options.pair)
+    with run.timed("prepare"):
+        search = _search(cohort, options, 3, (0,), options.pair)
+        scan = BiomarkerScan(replace(search, types=(0, 1), direction=None, top=2 * len(search.altered)))
+        findings = _findings(cohort, scan.patients, options)
+    tally, *repeats = run.scan(scan, _permuted(BiomarkerScan, search, cohort, options), options.permutations)
+    with run.timed("follow_up"):
+        log_q = np.full((2, len(scan.patients.calls)), np.nan)
+        for test in (0, 1):
+            own = tally.hits[tally.hits["type"] == test]
+            log_q[test, own["third"]] = log_q_values(chi2_log_tail(own["score"]), len(own))
+        hits = tally.hits[tally.hits["type"] == 0]
+        findings.details["along_genome"] = _along_genome(cohort, hits)
+        hits = hits[on_side(sums_of(scan.patients, tests_of(hits)).effect(), options.direction)]
+        hits = run.top(Ranking(HIT, TEST_FIELDS, options.top, ("region_3",), search.least).best(hits))
+        tests = tests_of(hits)
+        table, altered = (
+            hit_table(
+                cohort.alterations,
+                scan.patients,
+                tests + np.array([0, 0, 0, test]),
+                3,
+                search.regions,
+                options.min_deaths,
+                1,
+            )
+            for test in (0, 1)
+        )
+        q_a, q_b = log_q[:, hits["third"]]
+        table = table.assign(
+            **{
+                "log:q_value": q_a,
+                "effect_b": altered["effect"],
+                "log:p_value_b": altered["log:p_value"],
+                "log:q_value_b": q_b,
+            }
+        )
+        table["biomarker"] = (q_a <= np.log(_SIGNIFICANT_Q)) & (table["effect"] < 0) & (q_b > np.log(_SIGNIFICANT_Q))
+        _count(findings, tally, 2 * scan.size(), exact_q=True, regions=search.regions)
+        return _completed(findings, _with_familywise(table, repeats), cohort, scan.patients, tests, options.details)
+
+
+@command("survival test", TestOptions)
+def test(options: TestOptions, run: Run) -> Findings:
+    """Test one pair, or one triplet in up to twelve ways, on the patients with all their calls."""
+    cohort = read_cohort(options, run, options.genes)
+    with run.timed("prepare"):
+        patients = packed_patients(cohort.alterations.altered, cohort.dead, cohort.exposure)
+        findings = _findings(cohort, patients, options)
+    with run.timed("scan"):
+        genes, size = [row + 1 for row in cohort.rows_of(options.genes)], len(options.genes)
+        tests = np.array(
+            [[EVERYONE, *genes, PAIRWISE]] if size == 2 else [[*genes, kind] for kind in _type_numbers(options.types)]
+        )
+        sums = sums_of(patients, tests)
+        done = sums.testable(options.min_deaths)
+        tests = tests[np.argsort(np.where(done, -rounded(sums.statistic()), np.inf), kind="stable")]
+    if not done.all():
+        log.warning(
+            f"{(~done).sum()} tests are not done, as a group has under {options.min_deaths} deaths (--min-deaths) or no exposure."
+        )
+    with run.timed("follow_up"):
+        regions = np.arange(len(cohort.alterations.genes))
+        table = hit_table(cohort.alterations, patients, tests, size, regions, options.min_deaths, done.sum())
+        findings.record |= {"tests": done.sum(), "skipped": (~done).sum(), "q_values": "exact"}
+        return _completed(findings, table, cohort, patients, tests, min(options.details, done.sum()))
+
+
+def _scan_tuples(options: PairOptions, run: Run, size: int, types: tuple[int, ...]) -> Findings:
+    named = [options.gene] if options.gene else []
+    cohort = read_cohort(options, run, named)
+    with run.timed("prepare"):
+        search = _search(cohort, options, size, types, named)
+        scan = TupleScan(search)
+        findings = _findings(cohort, scan.patients, options)
+    tally, *repeats = run.scan(scan, _permuted(TupleScan, search, cohort, options), options.permutations)
+    with run.timed("follow_up"):
+        tests, done = tests_of(run.top(tally.hits)), tally.counts.get("tests", 0)
+        table = hit_table(cohort.alterations, scan.patients, tests, size, search.regions, options.min_deaths, done)
+        if size == 2 and search.fixed:
+            table = _with_comparators(table, cohort, search.fixed[0], tests)
+        _count(findings, tally, len(types) * scan.size(), exact_q=len(tests) == done, regions=search.regions)
+        return _completed(findings, _with_familywise(table, repeats), cohort, scan.patients, tests, options.details)
+
+
+def _type_numbers(types: Sequence[str]) -> tuple[int, ...]:
+    return tuple(sorted({TYPES.index(letter) for letter in types}))
+
+
+def _search(cohort: Cohort, options: SearchOptions, size: int, types: tuple[int, ...], named: Sequence[str]) -> Search:
+    altered = cohort.alterations.altered
+    if len(altered) < size:
+        raise InputError(
+            f"Only {len(altered)} genes are left to scan, and a test needs {size}. Check --genes and the filters."
+        )
+    regions = np.arange(len(altered))
+    if not options.no_regions:
+        regions = regions_of(altered, len(cohort.dead), options.region_r2)
+        log.info(f"{len(altered):,} genes in {regions[-1] + 1:,} regions.")
+        if cohort.alterations.copy_number and regions[-1] > max(1000, len(altered) / 2) and not options.sort_genes:
+            log.warning(
+                "Neighbouring genes are unlike, so they seem not to be in genome order. --sort-genes would make the scan faster and its hits less repetitive."
+            )
+    least = -np.inf if options.max_p is None else chi2_quantile(options.max_p)
+    fixed = cohort.rows_of(named)
+    return Search(
+        altered,
+        cohort.dead,
+        cohort.exposure,
+        regions,
+        size,
+        types,
+        options.min_deaths,
+        options.top,
+        options.direction,
+        least,
+        fixed,
+    )
+
+
+def _findings(cohort: Cohort, patients: Patients, options: SearchOptions | TestOptions) -> Findings:
+    """What is known before the scan starts."""
+    complete = np.flatnonzero(~cohort.alterations.missing.any(axis=1)) + 1
+    inflation, statistics = estimate_inflation(patients, complete, options, options.seed)
+    record = {
+        "inflation": inflation,
+        "genes": len(cohort.alterations.genes),
+        "deaths": cohort.dead.sum(),
+        "model": cohort.model,
+    }
+    ranks = np.unique(np.geomspace(1, len(statistics), 300).astype(int)) if len(statistics) else np.zeros(0, int)
+    qq = {
+        "expected": -np.log10((ranks - 0.5) / len(statistics)),
+        "observed": -chi2_log_tail(statistics[-ranks]) / np.log(10),
+    }
+    return Findings(pd.DataFrame(), record, {"qq": qq, "time_column": cohort.time_column})
+
+
+def _permuted(make: Callable[[Search], Scan], search: Search, cohort: Cohort, options: SearchOptions) -> Iterator[Scan]:
+    """Scans with (death, exposure) shuffled within strata."""
+    for number in range(options.permutations):
+        keys = np.random.default_rng([options.seed, number + 1]).random(len(cohort.strata))
+        order = np.empty(len(keys), np.int64)
+        order[np.argsort(cohort.strata, kind="stable")] = np.lexsort([keys, cohort.strata])
+        yield make(search.permuted(order))
+
+
+def _with_familywise(table: pd.DataFrame, repeats: list[Tally]) -> pd.DataFrame:
+    if not repeats:
+        return table
+    maxima = np.sort(rounded(np.array([tally.hits["score"].max(initial=0) for tally in repeats])))
+    exceeding = len(maxima) - np.searchsorted(maxima, rounded(table["statistic"].to_numpy()))
+    return table.assign(familywise_p=(1 + exceeding) / (1 + len(maxima)))
+
+
+def _with_comparators(table: pd.DataFrame, cohort: Cohort, gene: int, tests: np.ndarray) -> pd.DataFrame:
+    table = table.assign(signed_statistic=-np.sign(table["effect"]) * table["statistic"])
+    if cohort.expression is None:
+        return table
+    names, partners = cohort.alterations.genes, tests[:, 1] + tests[:, 2] - 2 - gene
+    table["expression_correlation"] = cohort.expression.correlations(names[gene], names[partners])
+    table["log:fittest_p"] = fittest_log_p(cohort.alterations, gene, partners)
+    return table
+
+
+def _along_genome(cohort: Cohort, hits: np.ndarray) -> dict[str, Any]:
+    hits = np.sort(hits, order="third")
+    cytobands = cohort.alterations.annotations.get("cytoband")
+    return {
+        "gene": hits["third"] - 1,
+        "statistic": hits["score"].round(3),
+        "cytoband": None if cytobands is None else cytobands[hits["third"] - 1],
+    }
+
+
+def _count(findings: Findings, tally: Tally, covered: int, *, exact_q: bool, regions: np.ndarray) -> None:
+    done = int(tally.counts.get("tests", 0))
+    if not done:
+        log.warning("No test could be done, as some group always lacks deaths. Check --call and --min-deaths.")
+    findings.record |= {
+        "tests": done,
+        "skipped": covered - done,
+        "regions": regions[-1] + 1,
+        "q_values": "exact" if exact_q else "upper bound",
+    }
+
+
+def _completed(
+    findings: Findings, table: pd.DataFrame, cohort: Cohort, patients: Patients, tests: np.ndarray, leading: int
+) -> Findings:
+    columns, findings.details["leading"] = follow_up(cohort, patients, tests, leading)
+    findings.hits = pd.concat([table, columns], axis=1)
+    return findings

@@ -1,0 +1,159 @@
+"""From files to one cohort: calls, survival, covariates and exposure of the same patients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastscan.engine.run import Run
+from fastscan.errors import InputError, examples
+from fastscan.io.alterations import Alterations, read_alterations
+from fastscan.io.cbioportal import read_sample_table
+from fastscan.io.covariates import design_columns, read_categories, read_covariate, standardised
+from fastscan.io.outcomes import read_outcome
+from fastscan.io.positions import genome_order, places_of, read_map
+from fastscan.io.samples import id_candidates, join_table
+from fastscan.io.survival_columns import survival_columns, warn_of_split_times
+from fastscan.io.tables import chosen_names, positions_of
+from fastscan.messages import log
+from fastscan.numerics import bits
+from fastscan.survival.exposure import burden_spline, exposure_of
+from fastscan.survival.expression import Expression
+from fastscan.survival.options import CohortOptions, SearchOptions
+
+#: Keeps the products of the screens within float32.
+MOST_PATIENTS = 500_000
+MOST_GENES = 500_000
+
+
+@dataclass
+class Cohort:
+    alterations: Alterations
+    time: np.ndarray
+    dead: np.ndarray
+    strata: np.ndarray
+    design: np.ndarray
+    exposure: np.ndarray
+    time_column: str
+    model: str
+    cancer_types: np.ndarray | None
+    expression: Expression | None
+
+    def rows_of(self, genes: Sequence[str]) -> tuple[int, ...]:
+        return tuple(positions_of(genes, list(self.alterations.genes), "gene", self.alterations.name).tolist())
+
+
+def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohort:
+    """The cohort of a scan or a test. `named` are the genes that the user typed."""
+    with run.timed("read"):
+        table = read_sample_table(options.clinical, options)
+        time_column, event_column = survival_columns(table, options.time, options.event)
+        strata_column = options.strata and table.require(options.strata, "--strata")
+        type_column = (options.cancer_type and table.require(options.cancer_type, "--cancer-type")) or strata_column
+        adjusted = [table.require(name, "--adjust") for name in options.adjust]
+        known = {name for ids in id_candidates(table, options.id).values() for name in ids}
+        everything = read_alterations(options, known, run.ledger)
+        positions_of(named, list(everything.genes), "gene", everything.name)
+        columns, table = join_table(everything.samples, everything.name, table, options.id, run.ledger)
+        time, event = (
+            table.numbers(time_column),
+            read_outcome(table, event_column, options.event_coding, "--event-coding"),
+        )
+        warn_of_split_times(time, event, time_column)
+        groups = [read_categories(table, strata_column)] if strata_column else []
+        covariates = [read_covariate(table, column) for column in adjusted]
+    with run.timed("prepare"):
+        faults = {
+            f"missing {time_column}": np.isnan(time),
+            f"negative {time_column}": time < 0,
+            f"missing {event_column}": np.isnan(event),
+        }
+        faults |= {f"missing {covariate.name}": covariate.missing for covariate in groups + covariates}
+        rows = run.ledger.keep(everything.samples[columns], faults)
+        alterations = everything.with_samples(columns[rows])
+        expression = None if options.expression is None else Expression(options, alterations)
+        if isinstance(options, SearchOptions):
+            alterations = _scanned_genes(alterations, expression, options, named)
+            incomplete = alterations.incomplete_samples()
+        else:
+            incomplete = alterations.with_genes(np.isin(alterations.genes, named)).incomplete_samples()
+        complete = run.ledger.keep(alterations.samples, {"a missing call": incomplete})
+        if len(complete) < len(rows):
+            rows, alterations = rows[complete], alterations.with_samples(complete)
+        if len(complete) * 2 < len(incomplete):
+            log.warning("Most patients were dropped for a missing call. A lower --max-missing drops genes instead.")
+        time, dead = time[rows], event[rows] == 1
+        _check_size(alterations, time, dead, table.name, event_column)
+        strata = np.unique(groups[0].values[rows], return_inverse=True)[1] if groups else np.zeros(len(rows), np.int64)
+        terms = design_columns(covariates, rows) | (
+            burden_spline(_burden(everything)[columns[rows]]) if options.burden else {}
+        )
+        names, design = standardised(terms, strata)
+        curve = options.reference if isinstance(options.reference, str) else "a given curve"
+        model = f"reference {curve}" + (f" within {strata.max() + 1} strata of {strata_column}" if groups else "")
+        model += f", adjusted for {', '.join(names)}" if names else ""
+        log.info(f"{len(rows):,} patients, {dead.sum():,} deaths. Exposure: {model}.")
+        exposure = exposure_of(time, dead, strata, design, time_column, options)
+        if expression is not None:
+            expression.report_discordant(named)
+        types = None
+        if type_column:
+            labels = read_categories(table, type_column)
+            types = np.where(labels.missing, "unknown", labels.values)[rows]
+    return Cohort(alterations, time, dead, strata, design, exposure, time_column, model, types, expression)
+
+
+def _check_size(alterations: Alterations, time: np.ndarray, dead: np.ndarray, source: str, column: str) -> None:
+    if not dead.any() or not time.any():
+        raise InputError(
+            f"{source}, column {column}: no analysed patient has died after any time. Check --time and --event."
+        )
+    if len(dead) > MOST_PATIENTS or len(alterations.genes) > MOST_GENES:
+        raise InputError(f"The limits are {MOST_PATIENTS:,} patients and {MOST_GENES:,} genes. Give fewer.")
+
+
+def _burden(alterations: Alterations) -> np.ndarray:
+    """The share of each patient's measured genes that are altered."""
+    altered, missing = (
+        bits.column_counts(rows, len(alterations.samples)) for rows in (alterations.altered, alterations.missing)
+    )
+    return altered / np.maximum(len(alterations.genes) - missing, 1)
+
+
+def _scanned_genes(
+    alterations: Alterations, expression: Expression | None, options: SearchOptions, named: Sequence[str]
+) -> Alterations:
+    alterations = _placed(alterations, options)
+    typed = np.isin(alterations.genes, named)
+    alterations = alterations.with_genes(chosen_names(alterations.genes, options.genes, options) | typed)
+    alterations = alterations.without_gappy_genes(options.max_missing)
+    if lost := [name for name in named if name not in alterations.genes]:
+        raise InputError(
+            f"{lost[0]} is missing in more than {options.max_missing:.0%} of patients. Raise --max-missing."
+        )
+    if expression is not None:
+        alterations = alterations.with_genes(
+            expression.concordant(alterations.genes) | np.isin(alterations.genes, named)
+        )
+    return alterations
+
+
+def _placed(alterations: Alterations, options: SearchOptions) -> Alterations:
+    """The calls with the annotations of --map, and in genome order if --sort-genes asks."""
+    if options.map is not None:
+        names, annotations = read_map(options.map, options)
+        row_of = {name: row for row, name in enumerate(names)}
+        rows = np.array([row_of.get(gene, -1) for gene in alterations.genes])
+        if (rows < 0).any():
+            log.warning(
+                f"{(rows < 0).sum():,} genes are not in --map, and have no place: {examples(alterations.genes[rows < 0])}."
+            )
+        placed = {label: np.where(rows < 0, "", values[rows]) for label, values in annotations.items()}
+        alterations = replace(alterations, annotations=alterations.annotations | placed)
+    if not options.sort_genes:
+        return alterations
+    places = places_of(alterations.annotations)
+    if places is None:
+        raise InputError(f"--sort-genes needs places, and {alterations.name} has no cytobands. Give --map.")
+    log.info("Genes are put in genome order; those without a place come last.")
+    return alterations.with_genes(genome_order(*places))

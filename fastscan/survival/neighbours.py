@@ -1,0 +1,67 @@
+"""Runs of neighbouring genes with similar calls: regions for reporting, and bundles for speed."""
+
+import numpy as np
+
+from fastscan.numerics import bits
+from fastscan.numerics.jit import kernel
+from fastscan.numerics.vectors import popcount
+from fastscan.survival.kernels import LARGEST_BUNDLE, Bundles
+
+#: A bundle's hull may exceed its core by this many times the root of the number of patients. The brackets
+#: of a box are then about equally wide, in standard errors, in a cohort of any size.
+_FRINGE = 0.9
+
+
+def r_squared(both: np.ndarray, left: np.ndarray, right: np.ndarray, patients: int) -> np.ndarray:
+    """From the counts of two genes and of their overlap; NaN for a constant gene."""
+    both, left, right = (np.asarray(count, float) for count in (both, left, right))
+    with np.errstate(invalid="ignore"):
+        return (patients * both - left * right) ** 2 / (left * (patients - left) * right * (patients - right))
+
+
+def regions_of(altered: np.ndarray, patients: int, least_r2: float) -> np.ndarray:
+    """Each gene's region. A new one opens where r^2 with the region's first gene falls under `least_r2`."""
+    regions = np.zeros(len(altered), np.int64)
+    _walk_regions(altered, bits.count(altered), patients, least_r2, regions)
+    return regions
+
+
+@kernel
+def _walk_regions(altered: np.ndarray, counts: np.ndarray, patients: int, least_r2: float, regions: np.ndarray) -> None:
+    opener = 0
+    for gene in range(1, len(altered)):
+        both = 0
+        for word in range(altered.shape[1]):
+            both += popcount(altered[gene, word] & altered[opener, word])
+        left, right = float(counts[gene]), float(counts[opener])
+        spread = left * (patients - left) * right * (patients - right)
+        linked = least_r2 < 1 and spread > 0 and (patients * both - left * right) ** 2 / spread >= least_r2
+        if not linked and not left == both == right:
+            opener = gene
+        regions[gene] = regions[gene - 1] + (opener == gene)
+
+
+def bundles_of(calls: np.ndarray, patients: int, alone: list[int]) -> Bundles:
+    """Bundle the rows of `calls`. Each row in `alone` is a bundle of its own."""
+    opens = np.zeros(len(calls) + 1, np.bool_)
+    opens[[0, -1, *alone, *(row + 1 for row in alone)]] = True
+    _walk_bundles(calls, _FRINGE * patients**0.5, np.empty((2, calls.shape[1]), np.int64), opens)
+    starts = np.flatnonzero(opens)
+    envelopes = [operation.reduceat(calls, starts[:-1]) for operation in (np.bitwise_and, np.bitwise_or)]
+    return Bundles(starts, np.stack(envelopes, axis=1))
+
+
+@kernel
+def _walk_bundles(calls: np.ndarray, most_fringe: float, envelope: np.ndarray, opens: np.ndarray) -> None:
+    size = 0
+    for gene in range(len(calls)):
+        fringe = 0
+        for word in range(calls.shape[1]):
+            envelope[0, word] &= calls[gene, word]
+            envelope[1, word] |= calls[gene, word]
+            fringe += popcount(envelope[1, word] & ~envelope[0, word])
+        size += 1
+        if opens[gene] or fringe > most_fringe or size > LARGEST_BUNDLE:
+            opens[gene], size = True, 1
+            for word in range(calls.shape[1]):
+                envelope[0, word] = envelope[1, word] = calls[gene, word]

@@ -1,0 +1,154 @@
+"""The options of the survival commands."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from fastscan.engine.options import OutputOptions, ScanOptions, SimulationOptions
+from fastscan.errors import InputError
+from fastscan.io.options import AlterationOptions
+from fastscan.options import Names, Options, Source, option
+
+TYPES = tuple("abcdefghijkl")
+
+
+class CohortOptions(AlterationOptions):
+    clinical: Source = option(
+        "Table of patients with their survival, or a cBioPortal folder.", kind="file", kw_only=False
+    )
+    time: str | None = option("Column of follow-up times.  [default: overall survival]", default=None, metavar="COL")
+    event: str | None = option("Column that says who died.  [default: overall survival]", default=None, metavar="COL")
+    event_coding: str | None = option(
+        "Codes of censored/dead.  [default: found from the values]", default=None, choices=("0/1", "1/2")
+    )
+    time_unit: Literal["days", "months", "years"] | None = option(
+        "Unit of --time, for an outside reference curve.  [default: from the column's name]",
+        default=None,
+        choices=("days", "months", "years"),
+    )
+    reference: Source = option(
+        "The reference survival curve.", default="cohort", kind="file", metavar="cohort|exponential|population|FILE"
+    )
+    strata: str | None = option(
+        "Column whose groups each get their own curve.  [default: none]", default=None, metavar="COL"
+    )
+    adjust: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COLS")
+    burden: bool = option("Adjust for each tumour's share of altered genes.", default=False, kind="flag")
+    min_deaths: int = option(
+        "Deaths that each of a test's four groups needs.", default=5, kind="int", low=0, high=10**9, metavar="N"
+    )
+    expression: Source | None = option(
+        "Expression matrix: keep only genes whose expression follows their calls.  [default: none]",
+        default=None,
+        kind="file",
+    )
+    cancer_type: str | None = option(
+        "Column for the cancer-type check.  [default: --strata]", default=None, metavar="COL"
+    )
+
+    def check(self) -> None:
+        super().check()
+        own_curve = isinstance(self.reference, str) and self.reference == "cohort"
+        if not own_curve and (self.strata or self.adjust or self.burden):
+            raise InputError(
+                "--strata, --adjust and --burden fit the curve from the cohort. Leave out --reference, or them."
+            )
+
+
+class SearchOptions(ScanOptions, CohortOptions):
+    genes: Source | Sequence[str] | None = option(
+        "Genes to scan, one a line.  [default: all]", default=None, kind="file"
+    )
+    direction: Literal["negative", "positive"] | None = option(
+        "Report only effects of this sign; synthetic lethality is negative.  [default: both]",
+        default=None,
+        choices=("negative", "positive"),
+    )
+    region_r2: float = option(
+        "Neighbours with this r-squared to a region's first gene join it.",
+        default=0.8,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
+    )
+    no_regions: bool = option("Report every tuple, not the best of each tuple of regions.", default=False, kind="flag")
+    permutations: int = option(
+        "Rescans of permuted survival, for family-wise p-values.",
+        default=0,
+        kind="int",
+        low=0,
+        high=100_000,
+        metavar="K",
+    )
+    map: Source | None = option(
+        "Table of the genes' cytobands, or chromosomes and positions.  [default: none]", default=None, kind="file"
+    )
+    sort_genes: bool = option(
+        "Put genes in genome order, by --map or the input's cytobands.", default=False, kind="flag"
+    )
+
+
+class PairOptions(SearchOptions):
+    gene: str | None = option(
+        "Keep the tuples that hold this gene.  [default: all tuples]", default=None, metavar="NAME"
+    )
+
+
+class TypeOptions(Options):
+    types: Names = option(
+        "Triplet tests to do, from a to l.  [default: all twelve]",
+        default=TYPES,
+        kind="names",
+        choices=TYPES,
+        metavar="a,b",
+    )
+
+    def check(self) -> None:
+        super().check()
+        if not self.types:
+            raise InputError("--types is empty. Give letters from a to l, such as a,b.")
+
+
+class TripletOptions(TypeOptions, PairOptions):
+    pass
+
+
+class BiomarkerOptions(SearchOptions):
+    pair: Sequence[str] = option(
+        "The two genes whose interaction a third may switch.", kind="words", argument=True, metavar="GENE GENE"
+    )
+
+    def check(self) -> None:
+        super().check()
+        if len(self.pair) != 2:
+            raise InputError(f"A biomarker scan takes two genes, not {len(self.pair)}. Give them as in BRCA1 PARP1.")
+
+
+class TestOptions(TypeOptions, OutputOptions, CohortOptions):
+    genes: Sequence[str] = option(
+        "The two or three genes to test.", kind="words", argument=True, metavar="GENE GENE [GENE]"
+    )
+
+    def check(self) -> None:
+        super().check()
+        if len(self.genes) not in (2, 3):
+            raise InputError(f"A test takes two or three genes, not {len(self.genes)}. Give them as in BRCA1 PARP1.")
+
+
+class SimulateOptions(SimulationOptions):
+    patients: int = option("Number of patients.", default=3000, kind="int", low=10, high=1_000_000, metavar="N")
+    genes: int = option("Number of genes.", default=200, kind="int", low=3, high=100_000, metavar="N")
+    effect: float = option(
+        "Planted interaction of two genes where a third is intact.",
+        default=-1.5,
+        kind="float",
+        low=-20,
+        high=20,
+        metavar="X",
+    )
+    censored: float = option(
+        "Share of patients who are censored.", default=0.33, kind="float", low=0.05, high=0.99, metavar="X"
+    )
+    linkage: float = option(
+        "Chance that a tumour's call is its previous gene's.", default=0.98, kind="float", low=0, high=1, metavar="X"
+    )

@@ -1,0 +1,110 @@
+"""Seeded property tests: no bound drops a hit, and no count depends on a bound."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fastscan.numerics import bits
+from fastscan.numerics.jit import kernel
+from fastscan.numerics.vectors import LANES, broadcast
+from fastscan.survival import naive, scan
+from fastscan.survival.model import sums_of
+from fastscan.survival.scan import Search, TupleScan
+from fastscan.survival.scan import tests_of as rows_of
+from fastscan.survival.screens import SIDES, corner, first_screen, second_screen
+from tests.survival.cohorts import make_calls
+
+
+@kernel
+def both_screens(cells, side, floors):
+    s0, s1, s2, s3, u, v = corner(cells, side)
+    first = second = 0
+    for at in range(LANES):
+        first |= first_screen(s0, s1, s2, s3, u, v, broadcast(floors[at])) & 1 << at
+        second |= second_screen(s0, s1, s2, s3, u, v, broadcast(floors[at])) & 1 << at
+    return first, second
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_screens_pass_every_point_of_a_box_at_its_own_statistic(seed):
+    generator, dismissed = np.random.default_rng(seed), 0
+    for _ in range(150):
+        deaths = np.floor(10 ** generator.uniform(-0.3, generator.uniform(1, 5), (8, LANES)))
+        exposure = (deaths + 1) * np.exp(generator.normal(0, 10 ** generator.uniform(-2, 0.4), (8, LANES)))
+        exposure *= 2000 / exposure.sum(axis=0)
+        slop = generator.choice([0, 0.3]) * generator.random((4, 8, LANES))
+        cells = np.array(
+            [
+                np.ceil(deaths * (1 - slop[0])),
+                np.floor(deaths * (1 + slop[1])),
+                exposure * (1 - 1e-5 - slop[2]),
+                exposure * (1 + 1e-5 + slop[3]),
+            ],
+            np.float32,
+        )
+        side = generator.integers(24)
+        s, e = deaths[SIDES[side]], exposure[SIDES[side]]
+        on_side = s[0] * s[3] * e[1] * e[2] > s[1] * s[2] * e[0] * e[3]
+        floors = np.array([naive.likelihood_ratio(s[:, at], e[:, at]) for at in range(LANES)], np.float32)
+        wanted = sum(1 << int(at) for at in np.flatnonzero(on_side))
+        first, second = both_screens(cells, side, floors)
+        assert first & second & wanted == wanted
+        dismissed += (wanted & ~both_screens(cells, side, floors * np.float32(1.5))[1]).bit_count()
+    assert dismissed > 100
+
+
+def exact_tests(tuples, triplets):
+    tests = np.array([(*genes, kind) for genes in triplets for kind in range(12)])
+    sums = sums_of(tuples.patients, tests)
+    done = sums.testable(tuples.search.min_deaths)
+    return tests[done], sums.statistic()[done]
+
+
+def assert_nothing_dropped(tuples, tests, statistics):
+    for rank in (0, 30, 2000):
+        floor = np.sort(statistics)[::-1][min(rank, len(statistics) - 1)] * (1 - 1e-8)
+        results = [tuples.run_tile(tile, floor) for tile, _ in tuples.tiles()]
+        found = rows_of(np.concatenate([result.hits for result in results]))
+        assert sorted(map(tuple, found)) == sorted(map(tuple, tests[statistics >= floor]))
+        assert sum(result.counts["tests"] for result in results) == len(tests)
+    assert sum(size for _, size in tuples.tiles()) == tuples.size()
+
+
+def random_search(generator, genes, patients, **changes):
+    calls = make_calls("linked", genes, patients, generator, flip=generator.choice([0.002, 0.01]))
+    dead = generator.random(patients) < generator.uniform(0.05, 0.6)
+    exposure = np.exp(generator.normal(0, generator.choice([0.5, 4]), patients) + calls[genes // 2] * calls[3])
+    exposure[generator.random(patients) < 0.05] = 0
+    search = Search(
+        bits.pack(calls == 1),
+        dead,
+        exposure,
+        np.arange(genes),
+        3,
+        tuple(range(12)),
+        int(generator.choice([1, 5, 12])),
+        10**6,
+    )
+    return replace(search, **changes)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_boxes_drop_no_hit_and_miss_no_test(seed, monkeypatch):
+    monkeypatch.setattr(scan, "_FIRST_BUNDLES", 3)
+    monkeypatch.setattr(scan, "_SECOND_BUDGET", 50_000)
+    generator = np.random.default_rng(seed)
+    tuples = TupleScan(random_search(generator, 56, int(generator.integers(200, 2500))))
+    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 57), 3)))
+
+
+def test_triplets_across_panels():
+    tuples = TupleScan(random_search(np.random.default_rng(1), 530, 400, fixed=(200,)))
+    others = itertools.combinations([gene for gene in range(1, 531) if gene != 201], 2)
+    assert_nothing_dropped(tuples, *exact_tests(tuples, (sorted([201, *pair]) for pair in others)))
+
+
+def test_integer_sums_do_not_overflow_with_100_000_patients():
+    tuples = TupleScan(random_search(np.random.default_rng(2), 20, 100_000))
+    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 21), 3)))
