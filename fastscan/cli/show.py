@@ -37,3 +37,12 @@ def readable(hits: Any, columns: tuple[str, ...] = ("",)) -> str:
 def facts(found: dict[str, Any]) -> None:
     for name, value in found.items():
         click.echo(f"{name}: {value}")
+
+
+def row_by_row(result: Any) -> None:
+    """A wide table turned on its side, then any further tables."""
+    from fastscan.io.result_tables import short_text
+
+    click.echo(short_text(result.hits).T.to_string(header=False))
+    if "odds_ratios" in result.tables:
+        click.echo(f"\n{readable(result.tables['odds_ratios'])}")

@@ -26,7 +26,10 @@ RESULT_FILES = (
     "report.html",
     "variants.tsv.gz",
     "scores.bin",
+    "odds_ratios.tsv",
+    "posteriors.tsv",
 )
+_PARTS = tuple(name + ending for name in RESULT_FILES for ending in (".part", ".revised.part"))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -75,22 +78,21 @@ class Folder:
                 raise
             raise InputError(f"Cannot write to --out {self.path}: {error.strerror}. Give another folder.") from None
         if self.inspect() == "nothing":
-            for name in (*RESULT_FILES, SHARD, checkpoint.FILE):
+            for name in (*RESULT_FILES, *_PARTS, SHARD, checkpoint.FILE):
                 (self.path / name).unlink(missing_ok=True)
-                (self.path / f"{name}.part").unlink(missing_ok=True)
             write_json(self.path / UNFINISHED, self._identity)
 
-    def publish(self, names: list[str]) -> None:
-        """Give streamed files their final names. Their parts stay until `tidy`, in case the run is killed."""
-        for name in names:
+    def publish(self, parts: dict[str, str]) -> None:
+        """Give files their final names. Their parts stay until `tidy`, in case the run is killed meanwhile."""
+        for name, part in parts.items():
             (self.path / name).unlink(missing_ok=True)
             try:
-                os.link(self.path / f"{name}.part", self.path / name)
+                os.link(self.path / part, self.path / name)
             except OSError:  # a file system without hard links
-                shutil.move(self.path / f"{name}.part", self.path / name)
+                shutil.move(self.path / part, self.path / name)
 
     def tidy(self) -> None:
-        for name in (checkpoint.FILE, UNFINISHED, *(f"{name}.part" for name in RESULT_FILES)):
+        for name in (checkpoint.FILE, UNFINISHED, *_PARTS):
             (self.path / name).unlink(missing_ok=True)
 
     def release(self) -> None:

@@ -24,6 +24,8 @@ class Findings:
     hits: pd.DataFrame
     record: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    #: Further tables, written as NAME.tsv.
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 @dataclass(repr=False, eq=False)
@@ -39,6 +41,8 @@ class Result:
         The content of run.json.
     details
         The follow-up of the leading hits, from which the plots are drawn.
+    tables
+        The other tables by name: `samples` always, and what the method adds.
     out
         The output folder, if there is one.
     """
@@ -46,6 +50,7 @@ class Result:
     hits: pd.DataFrame
     record: dict[str, Any]
     details: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     out: Path | None = None
 
     def __repr__(self) -> str:
@@ -70,5 +75,5 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             f"{path / RECORD} has format version {record['format_version']}, but this fastscan reads up to "
             f"{FORMAT_VERSION}. Upgrade fastscan."
         )
-    hits = read_result_table(path / "hits.tsv", record["columns"])
-    return Result(hits, record, read_json(path / "details.json"), path)
+    tables = {name: read_result_table(path / f"{name}.tsv", dtypes) for name, dtypes in record["tables"].items()}
+    return Result(tables.pop("hits"), record, read_json(path / "details.json"), tables, path)

@@ -1,10 +1,11 @@
 """One call of a command, from claiming its folder to writing its record."""
 
 import contextlib
+import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -29,6 +30,7 @@ from fastscan.io.samples import Ledger
 from fastscan.messages import Journal, log
 from fastscan.numerics.jit import compile_lock
 
+Held = TypeVar("Held")
 #: A scan of more tuples than this would outlast any cluster's patience.
 MOST_TUPLES = 10**15
 
@@ -53,6 +55,7 @@ class Run:
         self._checkpoint: Checkpoint | None = None
         self._executor: Executor | None = None
         self._shards: list[Checkpoint] = []
+        self._revisions: dict[str, Callable[[Iterator[bytes]], Iterable[bytes]]] = {}
         with self.timed("read"):
             self._identity = identify(command, options)
         log.info(f"fastscan {self._identity['version']}: {command}")
@@ -106,9 +109,13 @@ class Run:
             scan.compile()
         return self._drive(name, scan, (1, 1), phase)
 
-    def streamed(self, name: str) -> Path | None:
-        """Where the rows that tiles have streamed under `name` lie, if the run has a folder."""
-        return self._checkpoint.stream_path(name) if self._checkpoint and name in self._checkpoint.streams else None
+    def hold(self, resource: contextlib.AbstractContextManager[Held]) -> Held:
+        """Keep a resource open until the run ends."""
+        return self._cleanup.enter_context(resource)
+
+    def revise(self, name: str, revision: Callable[[Iterator[bytes]], Iterable[bytes]]) -> None:
+        """Have the file that tiles streamed under `name` pass through `revision` on its way to its final name."""
+        self._revisions[name] = revision
 
     def top(self, hits: Any) -> Any:
         """The first --top of ranked hits."""
@@ -119,23 +126,41 @@ class Run:
     def finish(self, findings: Findings) -> Result:
         self.ledger.report()
         self._open_folder()
-        hits = with_probabilities(findings.hits)
-        columns = {name: str(dtype) for name, dtype in hits.dtypes.items()}
-        record = self._record({**findings.record, "hits": len(hits), "columns": columns})
-        result = Result(hits, record, jsonable(findings.details))
+        with self.timed("follow_up"):
+            streams = self._revised_streams()
+        logged = {"hits": findings.hits, "samples": self.ledger.table(), **findings.tables}
+        tables = {name: with_probabilities(table) for name, table in logged.items()}
+        dtypes = {name: table.dtypes.astype(str).to_dict() for name, table in tables.items()}
+        hits = tables.pop("hits")
+        record = self._record({**findings.record, "hits": len(hits), "tables": dtypes})
+        result = Result(hits, record, jsonable(findings.details), tables)
         times = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in record["seconds"].items())
         log.info(f"{record['tests']:,} tests done, {record['skipped']:,} skipped, {len(hits):,} hits kept.")
         log.info(f"Seconds: {times}. Peak memory {record['peak_memory_bytes'] / 1e6:,.0f} MB.")
         if self.folder is not None and self._checkpoint is not None:
             result.out = self.folder.path
-            write_result_table(result.out / "hits.tsv.part", findings.hits)
-            write_result_table(result.out / "samples.tsv.part", self.ledger.table())
+            for name, table in logged.items():
+                write_result_table(result.out / f"{name}.tsv.part", table)
             write_json(result.out / "details.json.part", result.details)
-            self.folder.publish(["hits.tsv", "samples.tsv", "details.json", *self._checkpoint.streams])
+            written = [*(f"{name}.tsv" for name in logged), "details.json"]
+            self.folder.publish({name: f"{name}.part" for name in written} | streams)
             write_json(result.out / RECORD, record)
             self.folder.tidy()
             log.info(f"The results are in {result.out}.")
         return result
+
+    def _revised_streams(self) -> dict[str, str]:
+        """Each streamed file's final name, and the file that is to get it."""
+        if self._checkpoint is None:
+            return {}
+        files = {name: f"{name}.part" for name in self._checkpoint.streams}
+        for name in files.keys() & self._revisions.keys():
+            files[name] = f"{name}.revised.part"
+            with open(self._checkpoint.folder / files[name], "wb") as file:
+                file.writelines(self._revisions[name](self._checkpoint.read_stream(name)))
+                file.flush()
+                os.fsync(file.fileno())
+        return files
 
     def _record(self, added: dict[str, Any]) -> dict[str, Any]:
         seconds = {**self.seconds, "total": time.perf_counter() - self._start}

@@ -65,7 +65,7 @@ class Container:
             return values.astype(object)
         return np.array([as_text(value) for value in values.ravel()], object).reshape(values.shape)
 
-    def report_absent_chunks(self, name: str) -> None:
+    def report_absent_chunks(self, name: str, *, fatal: bool = False) -> None:
         """Both formats read a chunk that is not there as the fill value, and say nothing."""
         array = self.array(name)
         if is_url(self.name):
@@ -74,6 +74,10 @@ class Container:
             expected = int(np.prod(-(-np.array(array.shape) // array.chunks)))
             present = array.id.get_num_chunks() if self.is_hdf5 else array.nchunks_initialized
             fill = array.fillvalue if self.is_hdf5 else array.fill_value
+            if present < expected and fatal:
+                raise InputError(
+                    f"{self.name}: {expected - present:,} chunks of {name} are lost. Copy or convert the store again."
+                )
             if present < expected:
                 log.warning(
                     f"{self.name}: {expected - present:,} of the {expected:,} chunks of {name} are absent, and read as "
@@ -141,7 +145,15 @@ class Writer:
             self.root = zarr.open_group(path, mode="w", zarr_format=2)
 
     def create(
-        self, name: str, dimensions: Sequence[str], shape: tuple[int, ...], dtype: Any, rows: int, fill: Any = None
+        self,
+        name: str,
+        dimensions: Sequence[str],
+        shape: tuple[int, ...],
+        dtype: Any,
+        rows: int,
+        fill: Any = None,
+        *,
+        compressed: bool = True,
     ) -> Any:
         """An array in chunks of `rows` whole rows, which can grow along its first dimension."""
         chunks = (max(rows, 1), *shape[1:])
@@ -149,15 +161,15 @@ class Writer:
         if self._is_hdf5:
             import h5py
 
-            text = dtype is str
+            text, plain = dtype is str, dtype is str or not compressed
             return self.root.create_dataset(
                 name,
                 shape,
                 h5py.string_dtype() if text else dtype,
                 chunks=chunks,
                 maxshape=(None, *shape[1:]),
-                compression=None if text else "gzip",
-                compression_opts=None if text else 1,
+                compression=None if plain else "gzip",
+                compression_opts=None if plain else 1,
                 fillvalue=fill,
             )
         import numcodecs
@@ -169,7 +181,7 @@ class Writer:
             dtype=dtype,
             chunks=chunks,
             fill_value=fill,
-            compressors=numcodecs.Blosc("zstd", 3, shuffle),
+            compressors=numcodecs.Blosc("zstd", 3, shuffle) if compressed else None,
             attributes={"_ARRAY_DIMENSIONS": list(dimensions)},
             config={"write_empty_chunks": True},
         )

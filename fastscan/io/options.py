@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from fastscan.errors import InputError
-from fastscan.options import Options, Source, option
+from fastscan.options import Names, Options, Source, option
 
 CALLS = ("deletion", "deep-deletion", "gain", "amplification")
 
@@ -71,4 +71,38 @@ class AlterationOptions(InputOptions):
         "All samples that were sequenced for a mutation list, in the first column.  [default: those it names]",
         default=None,
         kind="file",
+    )
+
+
+class CodeOptions(Options):
+    codes: Names = option(
+        "A cross's genotype codes, as FIRST,SECOND or FIRST,HETEROZYGOTE,SECOND.  [default: the usual ones]",
+        default=(),
+        kind="names",
+        metavar="A,H,B",
+    )
+
+    def check(self) -> None:
+        super().check()
+        if len(set(self.codes)) != len(self.codes) or len(self.codes) not in (0, 2, 3):
+            raise InputError(f"--codes is {','.join(self.codes)}. Give two or three different codes, such as A,H,B.")
+
+
+class CrossOptions(CodeOptions, InputOptions):
+    genotypes: Source = option(
+        "Marker genotypes: a matrix, a store, R/qtl or R/qtl2 files, PLINK or VCF.", kind="file", kw_only=False
+    )
+    map: Source | None = option(
+        "Table of the markers' chromosomes and positions.  [default: those in the genotype file]",
+        default=None,
+        kind="file",
+    )
+
+
+class GenotypeOptions(FileOptions):
+    field: Literal["DS", "GT"] | None = option(
+        "Use dosages or hard calls.  [default: dosages where the file has them]", default=None, choices=("DS", "GT")
+    )
+    haploid: Literal["0/2", "0/1"] = option(
+        "How haploid calls, such as men's on X, count.", default="0/2", choices=("0/2", "0/1")
     )

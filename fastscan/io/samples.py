@@ -50,7 +50,7 @@ class Ledger:
 
     def table(self) -> pd.DataFrame:
         rows = [*((name, "used") for name in self.used), *((n, f"dropped: {why}") for n, why in self._dropped.items())]
-        return pd.DataFrame(rows, columns=["sample", "status"])
+        return pd.DataFrame(rows, columns=["sample", "status"], dtype=str)
 
     def report(self) -> None:
         if self._reported or not self.used:

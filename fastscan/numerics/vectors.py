@@ -33,8 +33,8 @@ def _lanes(bits: int) -> int:
 
 
 class _VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, _lanes(dtype.bitwidth)
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
+        self.dtype, self.lanes = dtype, lanes or _lanes(dtype.bitwidth)
         self.real = isinstance(dtype, types.Float)
         super().__init__(f"Vector({dtype} x {self.lanes})")
 
@@ -104,7 +104,13 @@ def load(array: np.ndarray, index: Index) -> Vector:
 
 
 def store(array: np.ndarray, index: Index, vector: Vector) -> None:
-    array.reshape(-1)[_span(array, index)] = vector
+    start = _span(array, index).start
+    array.reshape(-1)[start : start + len(vector)] = vector
+
+
+def peek(array: np.ndarray, index: Index) -> Any:
+    """`array[index]`, without the code for negative indices that would crowd a hot loop."""
+    return array[index]
 
 
 def _pointer(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
@@ -115,12 +121,16 @@ def _pointer(context: Any, builder: Any, signature: Any, array: Any, index: Any)
         parts = [(index, index_type)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
     view = context.make_array(array_type)(context, builder, array)
-    pointer = cgutils.get_item_pointer(context, builder, array_type, view, indices, wraparound=False)
-    return builder.bitcast(pointer, context.get_value_type(_VectorType(array_type.dtype)).as_pointer())
+    return cgutils.get_item_pointer(context, builder, array_type, view, indices, wraparound=False)
+
+
+def _vector_pointer(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    kind = context.get_value_type(signature.args[2] if len(signature.args) > 2 else signature.return_type)
+    return builder.bitcast(_pointer(context, builder, signature, array, index), kind.as_pointer())
 
 
 def _emit_store(context: Any, builder: Any, signature: Any, array: Any, index: Any, vector: Any) -> Any:
-    builder.store(vector, _pointer(context, builder, signature, array, index), align=1)
+    builder.store(vector, _vector_pointer(context, builder, signature, array, index), align=1)
     return context.get_dummy_value()
 
 
@@ -128,7 +138,13 @@ _declare(
     load,
     (types.Array, types.Type),
     lambda array, index: _VectorType(array.dtype) if array.layout == "C" else None,
-    lambda c, b, s, array, index: b.load(_pointer(c, b, s, array, index), align=1),
+    lambda c, b, s, array, index: b.load(_vector_pointer(c, b, s, array, index), align=1),
+)
+_declare(
+    peek,
+    (types.Array, types.Type),
+    lambda array, index: array.dtype,
+    lambda c, b, s, array, index: b.load(_pointer(c, b, s, array, index)),
 )
 _declare(
     store,
@@ -150,6 +166,32 @@ def _emit_broadcast(context: Any, builder: Any, signature: Any, value: Any) -> A
 
 
 _declare(broadcast, (types.Number,), lambda value: _VectorType(types.unliteral(value)), _emit_broadcast)
+
+
+def joined(low: Vector, high: Vector) -> Vector:
+    """Two vectors as one of twice the lanes, which lives in two registers."""
+    return np.concatenate([low, high])
+
+
+def spread(value: Any, like: Vector) -> Vector:
+    """`value` in as many lanes as `like` has."""
+    return np.full(len(like), value)
+
+
+def _emit_joined(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
+    count = 2 * low.type.count
+    return builder.shuffle_vector(low, high, ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count))))
+
+
+_declare(
+    joined, (_VectorType, _VectorType), lambda a, b: _same(a, b) and _VectorType(a.dtype, 2 * a.lanes), _emit_joined
+)
+_declare(
+    spread,
+    (types.Number, _VectorType),
+    lambda value, like: _VectorType(value, like.lanes),
+    lambda c, b, s, value, like: _emit_broadcast(c, b, s, value),
+)
 
 
 def lane(vector: Vector, index: int) -> Any:
@@ -211,11 +253,17 @@ def fma(left: Vector, right: Vector, addend: Vector) -> Vector:
     return left * right + addend
 
 
+def negated(vector: Vector) -> Vector:
+    """Unlike 0 - x, this folds into a fused multiply-add."""
+    return -vector
+
+
 def sqrt(vector: Vector) -> Vector:
     return np.sqrt(vector)
 
 
 _declare(fma, (_VectorType,) * 3, _same, lambda c, b, s, *values: _llvm(b, "fmuladd", *values))
+_declare(negated, (_VectorType,), _same, lambda c, b, s, value: b.fneg(value))
 _declare(sqrt, (_VectorType,), _same, lambda c, b, s, value: _llvm(b, "sqrt", value))
 
 
@@ -233,7 +281,7 @@ for _function, _target, _instruction in [(to_float, types.float32, "sitofp"), (f
     _declare(
         _function,
         (_VectorType,),
-        lambda vector, target=_target: _VectorType(target),
+        lambda vector, target=_target: _VectorType(target, vector.lanes),
         lambda c, b, s, value, name=_instruction: getattr(b, name)(value, c.get_value_type(s.return_type)),
     )
 

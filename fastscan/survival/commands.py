@@ -24,7 +24,7 @@ from fastscan.survival.inputs import Cohort, read_cohort
 from fastscan.survival.model import EVERYONE, PAIRWISE, Patients, packed_patients, sums_of
 from fastscan.survival.neighbours import regions_of
 from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
-from fastscan.survival.scan import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
+from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
 from fastscan.survival.table import hit_table
 
 _SIGNIFICANT_Q = 0.05

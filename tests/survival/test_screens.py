@@ -9,10 +9,10 @@ import pytest
 from fastscan.numerics import bits
 from fastscan.numerics.jit import kernel
 from fastscan.numerics.vectors import LANES, broadcast
-from fastscan.survival import naive, scan
+from fastscan.survival import naive, tiles
 from fastscan.survival.model import sums_of
-from fastscan.survival.scan import Search, TupleScan
-from fastscan.survival.scan import tests_of as rows_of
+from fastscan.survival.tiles import Search, TupleScan
+from fastscan.survival.tiles import tests_of as rows_of
 from fastscan.survival.screens import SIDES, corner, first_screen, second_screen
 from tests.survival.cohorts import make_calls
 
@@ -92,8 +92,8 @@ def random_search(generator, genes, patients, **changes):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_boxes_drop_no_hit_and_miss_no_test(seed, monkeypatch):
-    monkeypatch.setattr(scan, "_FIRST_BUNDLES", 3)
-    monkeypatch.setattr(scan, "_SECOND_BUDGET", 50_000)
+    monkeypatch.setattr(tiles, "_FIRST_BUNDLES", 3)
+    monkeypatch.setattr(tiles, "_SECOND_BUDGET", 50_000)
     generator = np.random.default_rng(seed)
     tuples = TupleScan(random_search(generator, 56, int(generator.integers(200, 2500))))
     assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 57), 3)))

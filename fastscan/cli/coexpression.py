@@ -1,0 +1,29 @@
+"""`fastscan coexpression`."""
+
+import click
+
+from fastscan.cli.build import command
+from fastscan.cli.show import row_by_row, scan_summary
+from fastscan.coexpression import options
+
+_COLUMNS = ("gene_", "locus_", "pa_score", "pattern", "statistic", "p_value", "modules", "fdr")
+
+group = click.Group("coexpression", help="Pairs of loci that change the correlation of pairs of genes.")
+group.add_command(
+    command(
+        "scan",
+        "Test every module.",
+        "fastscan.coexpression.scan",
+        options.ScanOptions,
+        scan_summary(*_COLUMNS),
+        needs_out=True,
+    )
+)
+group.add_command(command("test", "Test one module.", "fastscan.coexpression.test", options.TestOptions, row_by_row))
+simulate = command(
+    "coexpression",
+    "A cross, with a planted module.",
+    "fastscan.coexpression.simulate",
+    options.SimulateOptions,
+    needs_out=True,
+)

@@ -1,0 +1,118 @@
+"""From files to normal scores and complete two-class markers of the same samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastscan.coexpression.loci import filled, two_classes
+from fastscan.coexpression.marginal import normal_scores
+from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
+from fastscan.engine.run import Run
+from fastscan.errors import InputError, examples
+from fastscan.io.crosses import read_cross
+from fastscan.io.matrix import Matrix
+from fastscan.io.positions import places_of, read_map
+from fastscan.io.samples import join_ids
+from fastscan.io.tables import chosen_names, positions_of
+from fastscan.messages import log
+
+MOST_SAMPLES = 50_000
+
+
+@dataclass
+class Inputs:
+    genes: np.ndarray
+    scores: np.ndarray
+    markers: np.ndarray
+    calls: np.ndarray
+    #: Both are None without a map.
+    chromosomes: np.ndarray | None
+    positions: np.ndarray | None
+
+
+def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
+    with run.timed("read"):
+        genotypes, expression = read_cross(options, options.expression)
+        mine, theirs = join_ids(genotypes.samples, genotypes.name, expression.samples, expression.name, run.ledger)
+        if len(mine) > MOST_SAMPLES:
+            raise InputError(f"There are {len(mine):,} samples, and the limit is {MOST_SAMPLES:,}. Give fewer.")
+        if isinstance(options, TestOptions):
+            rows = np.sort(positions_of(options.module[:2], list(expression.features), "gene", expression.name))
+            positions_of(options.module[2:], list(genotypes.features), "marker", genotypes.name)
+        else:
+            rows = np.flatnonzero(chosen_names(expression.features, options.genes, options))
+        genes, values = expression.features[rows], expression.take(rows)[:, theirs]
+        order, places = _marker_order(genotypes, options)
+        classes = genotypes.values()[order][:, mine]
+    with run.timed("prepare"):
+        calls = two_classes(classes, options.collapse, genotypes.name)
+        blank = {"no genotypes": np.isnan(calls).all(axis=0), "no expression": np.isnan(values).all(axis=0)}
+        samples = run.ledger.keep(genotypes.samples[mine], blank)
+        calls, values = calls[:, samples], values[:, samples]
+        typed = _complete_enough(calls, genotypes.features[order], "markers", options)
+        chromosomes, positions = (part[typed] for part in places or (np.zeros(len(order)), np.arange(len(order))))
+        if gaps := np.isnan(calls[typed]).sum():
+            log.info(
+                f"{gaps:,} missing calls take the value of the nearest typed marker"
+                + ("." if places else ", in input order.")
+            )
+        calls = filled(calls[typed], chromosomes, positions)
+        complete = run.ledger.keep(
+            np.array(run.ledger.used, object), {"a chromosome without any call": np.isnan(calls).any(axis=0)}
+        )
+        calls, values = calls[:, complete].astype(np.uint8, order="C"), values[:, complete]
+        measured = _complete_enough(values, genes, "genes", options)
+        genes, scores = genes[measured], normal_scores(values[measured])
+        if gaps := np.isnan(values[measured]).sum():
+            log.info(f"{gaps:,} missing expression values get the normal score 0.")
+        varying = scores.any(axis=1)
+        if not varying.all():
+            log.info(f"Dropped {(~varying).sum():,} constant genes: {examples(genes[~varying])}.")
+        if varying.sum() < 2:
+            raise InputError(
+                f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check --genes and --max-missing."
+            )
+    markers = genotypes.features[order][typed]
+    return Inputs(
+        genes[varying], scores[varying], markers, calls, *((chromosomes, positions) if places else (None, None))
+    )
+
+
+def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:
+    kept = np.isnan(values).mean(axis=1) <= options.max_missing
+    if not kept.any():
+        raise InputError(
+            f"All {what} are missing in more than {options.max_missing:.0%} of samples. Raise --max-missing."
+        )
+    if not kept.all():
+        log.info(
+            f"Dropped {(~kept).sum():,} {what} that are missing in more than {options.max_missing:.0%} of samples (--max-missing): {examples(names[~kept])}."
+        )
+    return kept
+
+
+def _marker_order(genotypes: Matrix, options: ModuleOptions) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
+    """The markers along the map, and their places. Chromosomes keep the order in which they first appear."""
+    annotations, markers = genotypes.annotations, genotypes.features
+    if options.map is not None:
+        names, annotations = read_map(options.map, options)
+        row_of = {name: row for row, name in enumerate(names)}
+        if absent := [marker for marker in markers if marker not in row_of]:
+            raise InputError(
+                f"--map does not match {genotypes.name}: it lacks {len(absent):,} of the {len(markers):,} markers "
+                f"({examples(absent, 3)}), and has names like {examples(names[:3])}. Give these markers' map, or none."
+            )
+        annotations = {label: values[[row_of[marker] for marker in markers]] for label, values in annotations.items()}
+    places = places_of(annotations)
+    if places is None:
+        return np.arange(len(markers)), None
+    chromosomes, positions = places
+    if len(unplaced := markers[(chromosomes == "") | np.isnan(positions)]):
+        raise InputError(
+            f"The map gives no place for {examples(unplaced)}. Fill in each marker's chromosome and position."
+        )
+    _, first, codes = np.unique(chromosomes, return_index=True, return_inverse=True)
+    order = np.lexsort([positions, first[codes]])
+    if (np.diff(order) < 0).any():
+        log.info("The markers are not in the map's order, and are sorted by it.")
+    return order, (chromosomes[order], positions[order])

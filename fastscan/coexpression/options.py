@@ -1,0 +1,95 @@
+"""The options of the coexpression commands."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from fastscan.engine import options as engine
+from fastscan.errors import InputError
+from fastscan.io.options import CrossOptions
+from fastscan.options import Source, option
+
+
+class ModuleOptions(CrossOptions):
+    expression: Source = option(
+        "Matrix or store of gene expression, or a cross's phenotypes.", kind="file", kw_only=False
+    )
+    collapse: Literal["dominant", "recessive"] | None = option(
+        "Join heterozygotes with the second (dominant) or first (recessive) homozygote.  [default: refuse three classes]",
+        default=None,
+        choices=("dominant", "recessive"),
+    )
+    min_cell: int = option(
+        "Samples that each of a locus pair's four cells needs.", default=15, kind="int", low=4, metavar="N"
+    )
+    marginal_p: float = option(
+        "Drop a module if a gene is linked to one of its loci alone at this p; 0 drops none.",
+        default=0.001,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="P",
+    )
+    max_p: float = option(
+        "A hit needs a p-value under P.", default=1e-12, kind="float", low=1e-300, high=1, metavar="P"
+    )
+
+
+class ScanOptions(ModuleOptions, engine.ScanOptions):
+    genes: Source | Sequence[str] | None = option(
+        "Genes to scan, one a line.  [default: all]", default=None, kind="file"
+    )
+    merge_within: int = option(
+        "Merge a marker into the last one kept if they differ in at most K samples.",
+        default=0,
+        kind="int",
+        low=0,
+        metavar="K",
+    )
+    screen: Literal["pa", "exact"] = option(
+        "The paper's PA-score, or a bound that misses no hit.", default="pa", choices=("pa", "exact")
+    )
+    pa_cutoff: float | None = option(
+        "Modules go on if their PA-score is above X.  [default: from --max-p; 45 at 1e-12]",
+        default=None,
+        kind="float",
+        metavar="X",
+    )
+    all_modules: bool = option("Report every module, not the best of each gene pair.", default=False, kind="flag")
+    permutations: int = option(
+        "Rescans of permuted samples, for the false discovery rate.",
+        default=0,
+        kind="int",
+        low=0,
+        high=100_000,
+        metavar="K",
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.screen == "exact" and self.pa_cutoff is not None:
+            raise InputError("--pa-cutoff has no meaning under --screen exact. Leave out one of them.")
+
+
+class TestOptions(ModuleOptions, engine.OutputOptions):
+    module: Sequence[str] = option(
+        "Two genes, then two markers.", kind="words", argument=True, metavar="GENE GENE LOCUS LOCUS"
+    )
+
+    def check(self) -> None:
+        super().check()
+        if len(self.module) != 4:
+            raise InputError(f"A module is two genes and two markers, not {len(self.module)} names. Give all four.")
+
+
+class SimulateOptions(engine.SimulationOptions):
+    samples: int = option("Number of segregants.", default=160, kind="int", low=8, high=100_000, metavar="N")
+    genes: int = option("Number of genes.", default=100, kind="int", low=2, high=100_000, metavar="N")
+    markers: int = option("Number of markers.", default=120, kind="int", low=2, high=100_000, metavar="N")
+    correlation: float = option(
+        "The planted genes' correlation in one cell; the others have its negative.",
+        default=0.8,
+        kind="float",
+        low=-0.99,
+        high=0.99,
+        metavar="X",
+    )

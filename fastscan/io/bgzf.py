@@ -1,0 +1,56 @@
+"""BGZF, the blocked gzip that tabix indexes. Blocks are independent, so workers can compress their own."""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+
+_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+END = _HEADER + bytes.fromhex("1b0003000000000000000000")
+_BLOCK_BYTES = 0xF000
+
+
+def compress(text: bytes) -> bytes:
+    """Whole lines as blocks that end at line ends, where lines are short enough."""
+    blocks, start = [], 0
+    while start < len(text):
+        stop = text.rfind(b"\n", start, start + _BLOCK_BYTES) + 1 or start + _BLOCK_BYTES
+        piece, start = text[start:stop], stop
+        packed = zlib.compress(piece, 1, wbits=-15)
+        size = struct.pack("<H", len(packed) + 25)
+        blocks += [_HEADER, size, packed, struct.pack("<II", zlib.crc32(piece), len(piece))]
+    return b"".join(blocks)
+
+
+def with_lines_replaced(pieces: Iterable[bytes], lines: Mapping[int, bytes]) -> Iterator[bytes]:
+    """A stream from `compress`, with some lines (numbered from 0) replaced and the closing block added."""
+    waiting, first = sorted(lines, reverse=True), 0
+    held: list[bytes] = []
+    for block in _blocks(pieces):
+        if not waiting:
+            yield block
+            continue
+        held.append(block)
+        text = b"".join(zlib.decompress(part[18:-8], -15) for part in held)
+        if not text.endswith(b"\n"):
+            continue
+        stop = first + text.count(b"\n")
+        if waiting[-1] < stop:
+            own = text.split(b"\n")
+            while waiting and waiting[-1] < stop:
+                own[waiting[-1] - first] = lines[waiting.pop()]
+            held = [compress(b"\n".join(own))]
+        yield from held
+        first, held = stop, []
+    yield END
+
+
+def _blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    data = b""
+    for piece in pieces:
+        data, start = data + piece, 0
+        while start + 18 <= len(data) and (
+            stop := start + int.from_bytes(data[start + 16 : start + 18], "little") + 1
+        ) <= len(data):
+            yield data[start:stop]
+            start = stop
+        data = data[start:]

@@ -1,0 +1,1 @@
+"""SNP genotypes in every format, as blocks of variants over all samples."""

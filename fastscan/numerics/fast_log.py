@@ -1,0 +1,34 @@
+"""Logarithms of float32 vectors, read from their bits. Results are in *bit units*: 2^23 (log2(x) + 127)."""
+
+import math
+
+import numpy as np
+
+from fastscan.numerics.jit import inlined
+from fastscan.numerics.vectors import Vector, float_bits, fma, spread, to_float
+
+UNITS_PER_NAT = 2**23 / math.log(2)
+UNITS_AT_ONE = 127.0 * 2**23
+#: `close_log` is within this many units (2e-4 in log2) of the truth, on either side.
+CLOSE_ERROR = 1700.0
+
+
+@inlined
+def rough_log(x: Vector) -> Vector:
+    """Never above the logarithm of a positive x, but for rounding, and at most 0.087 under it in log2.
+
+    The bits are the chord of the concave log2 between powers of two. A negative x gives a negative result.
+    """
+    return to_float(float_bits(x))
+
+
+@inlined
+def close_log(x: Vector) -> Vector:
+    """`rough_log` plus a polynomial in the mantissa f for the gap log2(1 + f) - f."""
+    bits = float_bits(x)
+    mantissa = to_float(bits & spread(np.int32(2**23 - 1), x))
+    f = mantissa * spread(np.float32(2.0**-23), x)
+    gap = fma(
+        fma(spread(np.float32(0.08031), x), f, spread(np.float32(-0.23669), x)), f, spread(np.float32(0.43807), x)
+    )
+    return fma(mantissa - mantissa * f, gap, to_float(bits))

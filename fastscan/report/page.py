@@ -1,0 +1,155 @@
+"""One self-contained page for a result. It loads nothing from the network."""
+
+import base64
+import importlib
+import io
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib import resources
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fastscan.engine.result import Result
+from fastscan.io.files import write_atomically
+from fastscan.io.result_tables import short_text
+from fastscan.messages import log
+from fastscan.report.drawing import STYLE, Plot
+
+_MOST_ROWS = 1000
+_OPEN_HITS = 3
+
+
+def write_page(result: Result, path: Path) -> None:
+    record = result.record
+    title = escape(f"fastscan {record['command']}")
+    description = _method_module(result, "description")
+    sections = [
+        f"<h1>{title}</h1>",
+        f"<p class=lead>{escape(_headline(result))}</p>",
+        *(f"<p class=warning><b>Warning.</b> {escape(text)}</p>" for text in record["warnings"]),
+        _hits(result.hits, description.READING if description else ""),
+        _plots(result),
+        "<h2>Samples</h2>",
+        _facts(
+            {"used": f"{record['samples']['used']:,}"}
+            | {f"dropped: {why}": f"{count:,}" for why, count in record["samples"]["dropped"].items()}
+        ),
+        "<h2>What was run</h2>",
+        _facts(_settings(record)),
+    ]
+    if description:
+        citations = "".join(f"<li>{escape(citation)}</li>" for citation in description.CITATIONS)
+        sections.append(
+            f"<h2>Methods, to paste</h2><p id=methods>{escape(description.methods(record))}</p><ul>{citations}</ul>"
+        )
+    style, script = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    page = (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f'<link rel="icon" href="data:,"><title>{title}</title><style>{style}</style>\n<main>'
+        + "\n".join(sections)
+        + f"</main><script>{script}</script></html>\n"
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def plots_of(result: Result) -> Iterator[Plot]:
+    """The method's plots, as far as they can be drawn."""
+    try:
+        if module := _method_module(result, "plots"):
+            yield from module.for_report(result)
+    except Exception as error:  # the table is worth having without them
+        log.warning(f"A plot could not be drawn ({error!r}). The other results are complete.")
+
+
+def rendered(figure: Figure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the browser has more fonts than we do
+        figure.savefig(buffer, format=format, dpi=150, metadata={"Date": None} if format == "svg" else None)
+    return buffer.getvalue()
+
+
+def _method_module(result: Result, room: str) -> ModuleType | None:
+    """A command's first word names its package."""
+    method = result.record["command"].split()[0]
+    try:
+        return importlib.import_module(f"fastscan.{method}.{room}")
+    except ModuleNotFoundError as error:
+        if not str(error.name).startswith("fastscan."):
+            raise
+        return None
+
+
+def _headline(result: Result) -> str:
+    record = result.record
+    return (
+        f"{record['tests']:,} tests on {record['samples']['used']:,} samples; {record['skipped']:,} more could not be "
+        f"done. {len(result.hits):,} {'hit is' if len(result.hits) == 1 else 'hits are'} kept."
+    )
+
+
+def _settings(record: dict[str, Any]) -> dict[str, str]:
+    facts = {"fastscan": record["version"], "seconds": f"{record['seconds']['total']:,.1f}"}
+    for name, value in record["options"].items():
+        if value is not None and value is not False and value != []:
+            text = ", ".join(map(str, value)) if isinstance(value, list) else "yes" if value is True else str(value)
+            facts["--" + name.replace("_", "-")] = text
+    return facts
+
+
+def _facts(facts: dict[str, str]) -> str:
+    rows = (f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in facts.items())
+    return f"<table class=facts>{''.join(rows)}</table>"
+
+
+def _hits(hits: pd.DataFrame, reading: str) -> str:
+    if not len(hits):
+        return "<h2>Hits</h2><p>There is no hit: no test passed the thresholds and filters under “What was run”.</p>"
+    numeric = [dtype.kind in "fiu" for dtype in hits.dtypes]
+    head = "".join(
+        f"<th{' class=number' * kind}><button>{escape(name)}</button></th>"
+        for name, kind in zip(hits, numeric, strict=True)
+    )
+    rows = (
+        "<tr>"
+        + "".join(f"<td{' class=number' * kind}>{escape(cell)}</td>" for cell, kind in zip(row, numeric, strict=True))
+        + "</tr>"
+        for row in short_text(hits.head(_MOST_ROWS)).to_numpy()
+    )
+    more = f" The first {_MOST_ROWS:,} are here; hits.tsv has all." if len(hits) > _MOST_ROWS else ""
+    return (
+        f"<h2>Hits</h2><p>{escape(reading)} Click a heading to sort.{more}</p>"
+        '<p><input id=search type=search placeholder="Search" aria-label="Search the hits"> <span id=shown></span></p>'
+        f"<div class=scroll><table id=hits><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+    )
+
+
+def _plots(result: Result) -> str:
+    parts, number = [], 0
+    for heading, plots in itertools.groupby(plots_of(result), lambda plot: plot.heading):
+        if heading is None:
+            parts.append(f"<h2>Overview</h2>{_figures(plots)}")
+            continue
+        number += 1
+        parts += ["<h2>Leading hits</h2>"] * (number == 1)
+        parts.append(
+            f"<details{' open' * (number <= _OPEN_HITS)}><summary>{escape(heading)}</summary>{_figures(plots)}</details>"
+        )
+    return "\n".join(parts)
+
+
+def _figures(plots: Iterable[Plot]) -> str:
+    figures = (
+        f'<figure style="width:{plot.figure.get_figwidth() * 84:.0f}px"><img alt="{escape(plot.name)}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(rendered(plot.figure, "svg")).decode()}">'
+        f"<figcaption>{escape(plot.caption)}</figcaption></figure>"
+        for plot in plots
+    )
+    return f"<div class=figures>{''.join(figures)}</div>"

@@ -1,0 +1,134 @@
+"""From files to one study: who is analysed, their subtypes, and the model without any variant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastscan.engine.run import Run
+from fastscan.errors import InputError, examples
+from fastscan.io.covariates import design_columns, read_covariate, standardised
+from fastscan.io.genotypes.blocks import Genotypes, Variants
+from fastscan.io.genotypes.formats import open_genotypes
+from fastscan.io.markers import read_marker
+from fastscan.io.outcomes import read_outcome
+from fastscan.io.samples import id_candidates, join_table
+from fastscan.io.tables import find_column, read_table
+from fastscan.messages import log
+from fastscan.subtypes.designs import CONSTANT, Design, Subtypes, design_of, subtypes_of
+from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model
+from fastscan.subtypes.options import StudyOptions
+
+#: People times parameters times design columns: the size of the table of weights, at 8 bytes each.
+_LARGEST_TABLE = 5e8
+
+
+@dataclass
+class Study:
+    genotypes: Genotypes
+    #: Where each analysed person stands among the genotypes' samples, in rising order.
+    columns: np.ndarray
+    subtypes: Subtypes
+    fully_typed: np.ndarray
+    design: Design
+    #: Under MTOP, how many leading columns of the design are fixed; None under FTOP.
+    fixed: int | None
+    null: Fit
+    covariates: list[str]
+
+
+def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.ndarray] | None) -> Study:
+    with run.timed("read"):
+        table = read_table(options.phenotypes, options)
+        extra = table if options.covariate_file is None else read_table(options.covariate_file, options)
+        status_column = table.require(options.status, "--status")
+        marker_columns = [table.require(name, "--markers") for name in options.markers]
+        sources = [table if table.find(name) and not extra.find(name) else extra for name in options.covariates]
+        covariate_columns = [
+            source.require(name, "--covariates") for source, name in zip(sources, options.covariates, strict=True)
+        ]
+        named = [status_column, *marker_columns, *covariate_columns]
+        if repeated := [name for name in named if named.count(name) > 1]:
+            raise InputError(
+                f"The column {repeated[0]} is named twice among --status, --markers and --covariates. Name it once."
+            )
+        known = {name for ids in id_candidates(table, options.id).values() for name in ids}
+        genotypes = run.hold(open_genotypes(options.genotypes, options, known, keep))
+        columns, own = join_table(genotypes.samples, genotypes.name, table, options.id, run.ledger)
+        theirs = own
+        if extra is not table:
+            both, theirs = join_table(
+                genotypes.samples[columns],
+                table.name,
+                extra,
+                options.id if extra.find(options.id or "") else None,
+                run.ledger,
+            )
+            columns, own = columns[both], own.take(both)
+        order = np.argsort(columns)
+        columns, own, theirs = columns[order], own.take(order), theirs.take(order)
+        status = read_outcome(own, status_column, options.status_coding, "--status-coding")
+        markers = np.full((len(own), len(marker_columns)), np.nan)
+        cases = np.flatnonzero(status == 1)
+        markers[cases] = np.column_stack([read_marker(own.take(cases), column) for column in marker_columns])
+        covariates = [
+            read_covariate(own if source is table else theirs, column)
+            for source, column in zip(sources, covariate_columns, strict=True)
+        ]
+    with run.timed("prepare"):
+        ids = genotypes.samples[columns]
+        faults = {f"missing {status_column}": np.isnan(status)} | {f"missing {c.name}": c.missing for c in covariates}
+        rows = run.ledger.keep(ids, faults)
+        is_case = status[rows] == 1
+        subtypes = subtypes_of(marker_columns, markers[rows[is_case]], options.min_subtype_cases)
+        possible = subtypes.possible(markers[rows]) & is_case[:, None]
+        fitting = run.ledger.keep(ids[rows], {"markers that fit no kept subtype": is_case & ~possible.any(axis=1)})
+        rows, outcomes = rows[fitting], Outcomes(possible[fitting])
+        log.info(f"{is_case[fitting].sum():,} cases and {(~is_case).sum():,} controls.")
+        if outcomes.case_only:
+            log.warning("There are no controls, so the tests are of differences between subtypes only.")
+        design, fixed = _split(
+            design_of(options.design, subtypes, options, case_only=outcomes.case_only), options, outcomes.case_only
+        )
+        names, matrix = standardised(design_columns(covariates, rows), np.zeros(len(rows), np.int64))
+        additive = (
+            design_of("additive", subtypes, options, case_only=outcomes.case_only, role="covariates' design")
+            if names
+            else design
+        )
+        if len(rows) * (len(subtypes.values) + len(names) * len(additive.names)) * len(design.names) > _LARGEST_TABLE:
+            raise InputError(
+                "The model is too large for its table of weights (4 GB). Give fewer covariates, or a narrower --design."
+            )
+        try:
+            null = fit_model(outcomes, [Term(column, additive.matrix) for column in matrix.T])
+            null.cholesky()
+        except NoConvergence:
+            raise InputError(
+                f"The model without any variant does not converge. A covariate ({examples(names) or 'none'}) may separate cases from "
+                "controls, or one subtype from the rest. Leave it out, merge rare categories, or raise --min-subtype-cases."
+            ) from None
+        log.info(
+            f"Model: {len(subtypes.values)} intercepts, and {', '.join(names) or 'no covariate'}. Variants are tested on {', '.join(design.names)}."
+        )
+    fully_typed = (status[rows] == 0) | ~np.isnan(markers[rows]).any(axis=1)
+    return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names)
+
+
+def _split(design: Design, options: StudyOptions, case_only: bool) -> tuple[Design, int | None]:
+    """Under MTOP, the design with its fixed columns first."""
+    if options.test == "ftop":
+        return design, None
+    if not case_only and not (design.matrix[:, 0] == 1).all():
+        raise InputError(
+            f"MTOP needs a design whose first column is the {CONSTANT} 1. Give such a --design, or --test ftop."
+        )
+    fixed = [] if case_only else [0]
+    for name in options.fixed:
+        if (column := find_column(design.names, name)) is None:
+            raise InputError(
+                f"--fixed names {name!r}, but the design's columns are {examples(design.names, 20)}. Choose from those."
+            )
+        fixed.append(design.names.index(column))
+    fixed = sorted(set(fixed))
+    return design.take([*fixed, *(column for column in range(len(design.names)) if column not in fixed)]), len(fixed)

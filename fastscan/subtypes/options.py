@@ -1,0 +1,122 @@
+"""The options of the subtypes commands."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+from fastscan.engine import options as engine
+from fastscan.errors import InputError
+from fastscan.io.options import GenotypeOptions, InputOptions
+from fastscan.options import Names, Options, Path, Source, option
+
+
+class CountOptions(Options):
+    min_mac: float = option(
+        "Least minor-allele count of a tested variant.", default=100, kind="float", low=0, metavar="N"
+    )
+
+
+class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
+    genotypes: Source = option(
+        "A store, PLINK .bed or .pgen, VCF, BCF, BGEN, or a matrix of dosages.", kind="file", kw_only=False
+    )
+    phenotypes: Source = option(
+        "Table of people with their status, markers and covariates.", kind="file", kw_only=False
+    )
+    status: str = option("Column that says who is a case.", metavar="COL")
+    markers: Names = option("Columns of tumour markers.", kind="names", metavar="COLS")
+    covariates: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COLS")
+    covariate_file: Source | None = option(
+        "Table that holds the covariates.  [default: --phenotypes]", default=None, kind="file"
+    )
+    status_coding: str | None = option(
+        "Codes of control/case.  [default: found from the values]", default=None, choices=("0/1", "1/2")
+    )
+    test: Literal["ftop", "mtop"] = option(
+        "The score test: fixed effects, or mixed.", default="ftop", choices=("ftop", "mtop")
+    )
+    fixed: Names = option(
+        "Markers with fixed effects under MTOP.  [default: only the constant]", default=(), kind="names", metavar="COLS"
+    )
+    design: Source = option(
+        "How a variant's effect may differ between subtypes.",
+        default="additive",
+        kind="file",
+        metavar="baseline|additive|pairwise|saturated|intrinsic|FILE",
+    )
+    min_subtype_cases: int = option(
+        "Fully typed cases that a subtype needs.", default=11, kind="int", low=1, metavar="N"
+    )
+
+    def check(self) -> None:
+        super().check()
+        if not self.markers:
+            raise InputError("--markers is empty. Name the columns of tumour markers, such as ER,PR,HER2.")
+        if self.fixed and self.test != "mtop":
+            raise InputError("--fixed is for --test mtop; under FTOP every effect is fixed. Give both, or neither.")
+
+
+class ScanOptions(StudyOptions, engine.ScanOptions):
+    region: str | None = option(
+        "Scan only this part of the genome.  [default: all]", default=None, metavar="CHR:FROM-TO"
+    )
+    scores: bool = option("Also write every variant's U and V, for meta and export.", default=False, kind="flag")
+    refit: Literal["hits", "all"] = option(
+        "Which variants MTOP refits exactly.", default="hits", choices=("hits", "all")
+    )
+
+    def check(self) -> None:
+        super().check()
+        self.region_bounds()
+        if self.scores and self.out is None:
+            raise InputError("--scores writes a file. Give --out too.")
+
+    def region_bounds(self) -> tuple[str, int, int] | None:
+        if self.region is None:
+            return None
+        match = re.fullmatch(r"([^:]+)(?::(\d{1,18})-(\d{1,18}))?", self.region.replace(",", ""))
+        if not match or int(match[2] or 0) > int(match[3] or 0):
+            raise InputError(f"--region is {self.region!r}. Give CHR or CHR:FROM-TO, such as 10:123000000-124000000.")
+        return match[1], int(match[2] or 0), int(match[3] or 2**62)
+
+
+class TestOptions(StudyOptions, engine.OutputOptions):
+    variants: Sequence[str] = option(
+        "Variants, by ID or as CHR:POS.", kind="words", argument=True, metavar="VARIANT..."
+    )
+
+
+class MetaOptions(CountOptions, engine.ScanOptions):
+    studies: Sequence[Path] = option(
+        "Output folders of scans run with --scores.", kind="files", kw_only=False, argument=True, metavar="DIR..."
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.shard is not None:
+            raise InputError("A meta-analysis is not cut into shards. Leave out --shard.")
+
+
+class ExportOptions(engine.MessageOptions):
+    folder: Path = option("Output folder of a scan run with --scores.", kw_only=False, argument=True, metavar="DIR")
+    out: Path = option("The file to write; its name ends in .tsv.gz.", metavar="FILE")
+    contrast: str = option(
+        "overall, a column of the design, or a subtype such as ER=0,PR=1.", default="overall", metavar="NAME"
+    )
+    assembly: str | None = option(
+        "Genome assembly, such as GRCh38, for the metadata.  [default: not stated]", default=None, metavar="NAME"
+    )
+    force: bool = option("Replace the file if it exists.", default=False, kind="flag")
+
+
+class SimulateOptions(engine.SimulationOptions):
+    people: int = option(
+        "Number of people, about half of them cases.", default=5000, kind="int", low=20, high=1_000_000, metavar="N"
+    )
+    variants: int = option("Number of variants.", default=2000, kind="int", low=1, high=10**9, metavar="N")
+    effect: float = option(
+        "Planted log odds ratio, for ER-negative tumours only.", default=0.5, kind="float", low=-5, high=5, metavar="X"
+    )
+    unknown: float = option(
+        "Chance that a case's marker is unknown.", default=0.25, kind="float", low=0, high=0.9, metavar="X"
+    )

@@ -1,0 +1,35 @@
+"""The words of a survival report."""
+
+from typing import Any
+
+READING = (
+    "The effect is the log ratio by which the last group's fitness (its hazard of death) departs from what the other "
+    "three predict. A negative effect, longer survival than expected, is the direction of synthetic lethality."
+)
+CITATIONS = (
+    "Matlak D, Szczurek E (2017). Epistasis in genomic and survival data of cancer patients. PLoS Comput Biol 13(7):e1005626.",
+)
+
+
+def methods(record: dict[str, Any]) -> str:
+    options = record["options"]
+    sentences = [
+        f"Epistasis was tested with the SurvLRT likelihood-ratio test (Matlak and Szczurek 2017) in fastscan "
+        f"{record['version']}, on {record['samples']['used']:,} patients with {record['deaths']:,} deaths.",
+        f"Exposure to the hazard of death came from this model: {record['model']}.",
+        f"A test needed {options['min_deaths']} deaths in each of its four groups, and {record['tests']:,} tests were done.",
+        "The q-values are Benjamini-Hochberg's"
+        + (", as upper bounds from the hits kept." if record["q_values"] != "exact" else "."),
+    ]
+    if "regions" in record and not options["no_regions"]:
+        sentences.append(
+            f"The {record['genes']:,} genes formed {record['regions']:,} regions (r-squared of at least "
+            f"{options['region_r2']} with the first gene), and the best test of each tuple of regions was reported."
+        )
+    if record["inflation"] is not None:
+        sentences.append(f"The inflation factor over unlinked pairs was {record['inflation']:.2f}.")
+    if options.get("permutations"):
+        sentences.append(f"Family-wise p-values came from {options['permutations']} permutations within strata.")
+    if options["details"]:
+        sentences.append("The leading hits were refitted in a Cox model with the same strata and covariates.")
+    return " ".join(sentences)

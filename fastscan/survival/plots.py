@@ -1,0 +1,143 @@
+"""Plots of a survival result. `hit` counts the leading hits from 0."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from fastscan.engine.result import Result
+from fastscan.report.drawing import (
+    BLUE,
+    GREY,
+    GROUP_COLOURS,
+    RED,
+    Plot,
+    along_chromosomes,
+    canvas,
+    floats,
+    leading,
+    quantile_plot,
+    styled,
+)
+
+__all__ = ["along_genome", "cancer_types", "fitness", "kaplan_meier", "qq"]
+
+
+@styled
+def kaplan_meier(result: Result, hit: int = 0) -> Figure:
+    """Survival of the four groups, and the last group's as it would be without epistasis."""
+    detail, row = leading(result.details, hit), result.hits.iloc[hit]
+    figure, axes = canvas()
+    for group, (genotype, curve) in enumerate(zip(detail["genotypes"], detail["survival"], strict=True)):
+        label = f"{genotype} (n = {row[f'n_{group}']:,})"
+        axes.step(detail["time"], floats(curve), where="post", color=GROUP_COLOURS[group], label=label)
+    label = f"{detail['genotypes'][3]} without epistasis"
+    axes.step(detail["time"], floats(detail["expected"]), "--", where="post", color=RED, label=label)
+    axes.set(xlabel=result.details["time_column"], ylabel="Survival", ylim=(0, 1.02), title=_genes(result, hit))
+    axes.legend(fontsize=8)
+    return figure
+
+
+@styled
+def fitness(result: Result, hit: int = 0) -> Figure:
+    """Each group's fitness with exact Poisson 95% limits, and the last group's without epistasis."""
+    detail, row = leading(result.details, hit), result.hits.iloc[hit]
+    values, deaths = (floats([row[f"{name}_{group}"] for group in range(4)]) for name in ("fitness", "deaths"))
+    figure, axes = canvas(3.6)
+    for group in np.flatnonzero(deaths):
+        limits = special.gammaincinv(deaths[group] + np.arange(2), [0.025, 0.975]) * values[group] / deaths[group]
+        axes.errorbar(
+            group,
+            values[group],
+            np.abs(limits - values[group])[:, None],
+            fmt="o",
+            color=GROUP_COLOURS[group],
+            capsize=3,
+        )
+    if values[0]:
+        axes.plot(3, values[1] * values[2] / values[0], "x", color=RED, label="without epistasis")
+        axes.legend(fontsize=8)
+    axes.set_xticks(range(4), detail["genotypes"])
+    axes.set(
+        xlabel="Genotype",
+        ylabel="Fitness (relative hazard)",
+        xlim=(-0.5, 3.5),
+        ylim=(0, None),
+        title=f"Effect {row['effect']:.2f}",
+    )
+    return figure
+
+
+@styled
+def cancer_types(result: Result, hit: int = 0) -> Figure:
+    """The share of patients in each (group, cancer type) against the product of the two margins."""
+    detail = leading(result.details, hit)
+    figure, axes = canvas(4.2)
+    if "cancer_types" not in detail:
+        axes.set_title("No --cancer-type was given")
+        return figure
+    shares = floats(detail["cancer_types"]["counts"]) / np.sum(detail["cancer_types"]["counts"])
+    expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    for group, genotype in enumerate(detail["genotypes"]):
+        axes.plot(
+            expected[group], shares[group], "osD^"[group], markersize=4, color=GROUP_COLOURS[group], label=genotype
+        )
+    at = np.unravel_index(((shares - expected) / np.sqrt(expected)).argmax(), shares.shape)
+    axes.annotate(
+        detail["cancer_types"]["names"][at[1]], (expected[at], shares[at]), (4, 3), textcoords="offset points"
+    )
+    axes.set(xlabel="Share of patients if independent", ylabel="Observed share")
+    axes.set_title(f"Cancer types (Cram\u00e9r's V = {result.hits['cramers_v'].iloc[hit]:.2f})")
+    axes.legend(fontsize=8, loc="lower right")
+    return figure
+
+
+@styled
+def qq(result: Result) -> Figure:
+    """p-values of a sample of unlinked pairs against the uniform distribution."""
+    points = result.details["qq"]
+    return quantile_plot(points["expected"], points["observed"], result.record["inflation"], "Unlinked pairs")
+
+
+@styled
+def along_genome(result: Result) -> Figure:
+    """A biomarker scan's type a statistic for each third gene."""
+    points = result.details["along_genome"]
+    figure, axes = canvas(9.5)
+    x, y = floats(points["gene"]), floats(points["statistic"])
+    if points["cytoband"] and len(x):
+        along_chromosomes(axes, [re.split("[pq]", band)[0] for band in points["cytoband"]], x, y)
+    else:
+        axes.scatter(x, y, s=6, color=BLUE, linewidths=0, rasterized=True)
+        axes.set_xlabel("Third gene, in input order")
+    axes.set(
+        ylabel="Likelihood ratio, type a",
+        title=f"{' and '.join(result.record['options']['pair'])}, where the third gene is intact",
+    )
+    return figure
+
+
+def for_report(result: Result) -> Iterator[Plot]:
+    if "along_genome" in result.details:
+        yield Plot(
+            "along_genome",
+            "The pair's interaction among patients in whom each third gene is intact.",
+            along_genome(result),
+        )
+    if result.record["inflation"] is not None:
+        yield Plot("qq", "Most pairs do not interact, so the points should follow the line.", qq(result))
+    for hit, detail in enumerate(result.details["leading"]):
+        heading = f"{hit + 1}. {_genes(result, hit)}, type {result.hits['type'].iloc[hit]}"
+        caption = "Unadjusted Kaplan-Meier curves. Each digit is a gene, in the title's order; 1 is altered."
+        yield Plot(f"kaplan_meier_{hit + 1}", caption, kaplan_meier(result, hit), heading)
+        yield Plot(f"fitness_{hit + 1}", "Deaths over exposure, with 95% limits.", fitness(result, hit), heading)
+        if "cancer_types" in detail:
+            caption = "A point far above the line is a cancer type that crowds one group."
+            yield Plot(f"cancer_types_{hit + 1}", caption, cancer_types(result, hit), heading)
+
+
+def _genes(result: Result, hit: int) -> str:
+    return " \u00d7 ".join(result.hits.filter(regex=r"^gene_\d").iloc[hit])

@@ -1,0 +1,31 @@
+"""`fastscan merge`."""
+
+import importlib
+import inspect
+
+from fastscan.engine.entry import takes
+from fastscan.engine.result import Result
+from fastscan.engine.shards import ordered_shards
+from fastscan.errors import InputError
+from fastscan.io.files import expand
+from fastscan.tools.options import MergeOptions
+
+_OWN_OPTIONS = ("out", "force", "no_report", "workers", "quiet", "verbose")
+
+
+@takes(MergeOptions)
+def merge(options: MergeOptions) -> Result:
+    """Join the shards of a scan, and do its follow-up. The inputs must still be where the shards found them."""
+    folders = expand(options.shards)
+    folder, record = ordered_shards(folders)[0]
+    if any(entry["path"] is None for entry in record["inputs"]):
+        raise InputError(
+            f"{folder} was made from data in memory. Call the same function again, with shards=[...] for shard."
+        )
+    method, kind = record["command"].split()
+    function = getattr(importlib.import_module(f"fastscan.{method}"), kind if kind == "scan" else f"scan_{kind}")
+    keywords = {
+        name: value for name, value in record["options"].items() if name in inspect.signature(function).parameters
+    }
+    keywords |= {name: getattr(options, name) for name in _OWN_OPTIONS}
+    return function(**keywords | {"shard": None, "scheduler": None, "shards": folders})
