@@ -8,13 +8,13 @@ from typing import NoReturn
 import click
 
 from fastscan._version import __version__
-from fastscan.cli import coexpression, survival
+from fastscan.cli import coexpression, exclusivity, subtypes, survival
 from fastscan.cli.build import command
 from fastscan.cli.show import facts
 from fastscan.errors import InputError, RunError, Terminated
 from fastscan.tools import options
 
-_METHODS = (survival, coexpression)
+_METHODS = (survival, coexpression, subtypes, exclusivity)
 
 app = click.version_option(__version__, prog_name="fastscan")(
     click.Group(

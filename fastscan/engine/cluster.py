@@ -118,19 +118,12 @@ class Cluster:
             ready = list(itertools.takewhile(lambda future: future.done(), pending))
             if not ready:
                 finished.wait(0.2)
-            for results, seconds in self._fetch(ready):
+            for results, seconds in self._client.gather(ready, direct=False) if ready else ():
                 pending.popleft()
                 for result in results:
                     sink.take(result)
                 wanted = TASK_SECONDS_PER_CORE * cores * len(results) / max(seconds, 1e-6)
                 batch_size = max(1, min(int(wanted), 2 * batch_size, _MOST_TILES_PER_TASK))
-
-    def _fetch(self, ready: list[distributed.Future]) -> list[tuple[list[TileResult], float]]:
-        """The results, or none yet if their worker has just died and they must be computed again."""
-        try:
-            return self._client.gather(ready, asynchronous=False, direct=False) if ready else []
-        except TimeoutError:
-            return []
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -140,6 +133,10 @@ class Cluster:
             raise RunError(
                 f"Workers died {error.allowed_failures + 1} times under one task. Give them more memory, or, on a "
                 f"queue that pre-empts jobs, raise distributed.scheduler.allowed-failures. {_RESUME}"
+            ) from None
+        except InputError as error:
+            raise InputError(
+                f"On a worker: {error} Workers open a store themselves, by the same path or URL."
             ) from None
         except ImportError as error:
             raise RunError(str(error)) from None

@@ -35,7 +35,7 @@ class Alterations:
     altered: np.ndarray
     missing: np.ndarray
     annotations: dict[str, np.ndarray]
-    #: The values behind the calls, if any input is copy number. Its samples are named by patient.
+    #: The values behind the calls, if any input is copy number. Its samples may be named by patient.
     copy_number: Matrix | None = None
 
     def with_genes(self, kept: np.ndarray) -> "Alterations":
@@ -87,7 +87,7 @@ def read_alterations(options: AlterationOptions, known: Collection[str], ledger:
     typed: dict[str, str] = {}
     kinds: dict[str, list[Matrix]] = {}
     for matrix, kind in zip(matrices, _kinds(matrices, options.call), strict=True):
-        kinds.setdefault(kind, []).append(_by_patient(matrix, typed, ledger))
+        kinds.setdefault(kind, []).append(_tumours(matrix, typed, ledger, by_patient=len(matrices) > 1))
     copy_number = joined(kinds["copy number"]) if "copy number" in kinds else None
     if copy_number is not None:
         log.info(
@@ -106,10 +106,11 @@ def read_alterations(options: AlterationOptions, known: Collection[str], ledger:
     return Alterations(calls.name, calls.features, samples, altered, missing, calls.annotations, copy_number)
 
 
-def _by_patient(matrix: Matrix, typed: dict[str, str], ledger: Ledger) -> Matrix:
-    """One tumour for each patient, named by patient so that inputs at different barcode levels meet."""
-    matrix = matrix.with_samples(one_per_patient(list(matrix.samples), ledger))
-    patients = [tcga.patient_of(sample) for sample in matrix.samples]
+def _tumours(matrix: Matrix, typed: dict[str, str], ledger: Ledger, *, by_patient: bool) -> Matrix:
+    """The matrix without normals. Inputs that must meet get one tumour for each patient, named by patient."""
+    samples = list(matrix.samples)
+    matrix = matrix.with_samples(one_per_patient(samples, ledger, None if by_patient else samples))
+    patients = [tcga.patient_of(sample) if by_patient else sample for sample in matrix.samples]
     for patient, sample in zip(patients, matrix.samples, strict=True):
         typed.setdefault(patient, sample)
     return dataclasses.replace(matrix, samples=np.array(patients, object))

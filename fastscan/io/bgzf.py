@@ -37,7 +37,8 @@ def with_lines_replaced(pieces: Iterable[bytes], lines: Mapping[int, bytes]) -> 
         if waiting[-1] < stop:
             own = text.split(b"\n")
             while waiting and waiting[-1] < stop:
-                own[waiting[-1] - first] = lines[waiting.pop()]
+                line = waiting.pop()
+                own[line - first] = lines[line]
             held = [compress(b"\n".join(own))]
         yield from held
         first, held = stop, []

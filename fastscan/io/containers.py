@@ -3,8 +3,10 @@
 import contextlib
 import errno
 import os
+import re
 import shutil
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -72,7 +74,7 @@ class Container:
             log.info(f"{self.name}: chunks cannot be listed at a URL. A lost one would read as the fill value.")
         elif array.chunks is not None:
             expected = int(np.prod(-(-np.array(array.shape) // array.chunks)))
-            present = array.id.get_num_chunks() if self.is_hdf5 else array.nchunks_initialized
+            present = array.id.get_num_chunks() if self.is_hdf5 else self._zarr_chunks(name)
             fill = array.fillvalue if self.is_hdf5 else array.fill_value
             if present < expected and fatal:
                 raise InputError(
@@ -83,6 +85,20 @@ class Container:
                     f"{self.name}: {expected - present:,} of the {expected:,} chunks of {name} are absent, and read as "
                     f"{fill or 0}. That is right only if they held nothing else; otherwise copy the store again."
                 )
+
+    def _zarr_chunks(self, name: str) -> int:
+        if not self.name.lower().endswith(".zip"):
+            return self.array(name).nchunks_initialized
+        # In an archive, zarr's own count trips over arrays whose names begin alike.
+        chunk = re.compile(re.escape(f"{name.strip('/')}/".lstrip("/")) + r"(c[./])?[\d./]*\d")
+        with zipfile.ZipFile(self.name) as archive:
+            return (
+                len(set(filter(chunk.fullmatch, archive.namelist()))) * self.array(name).nchunks // self._shards(name)
+            )
+
+    def _shards(self, name: str) -> int:
+        array = self.array(name)
+        return int(np.prod(-(-np.array(array.shape) // (array.shards or array.chunks))))
 
     def _open_hdf5(self) -> Any:
         import h5py

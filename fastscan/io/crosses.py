@@ -53,7 +53,7 @@ def read_cross_genotypes(
 
 
 def _is_text(source: Any) -> bool:
-    return is_path(source) and not is_container(source) and not is_genotype_file(source)
+    return is_path(source) and not is_container(source) and not is_genotype_file(source) and ".m2" not in str(source)
 
 
 def _named_by_format(source: Any, options: FileOptions) -> Matrix | None:

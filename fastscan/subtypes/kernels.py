@@ -7,15 +7,27 @@ is made 0 and those people cost nothing. The rest add their row of the table, a 
 import numpy as np
 
 from fastscan.numerics.jit import inlined, kernel
-from fastscan.numerics.vectors import LANES, Vector, broadcast, fma, load, lowest_bit, popcount, store, without_lowest
+from fastscan.numerics.vectors import (
+    LANES,
+    Vector,
+    broadcast,
+    fma,
+    load,
+    lowest_bit,
+    peek,
+    popcount,
+    store,
+    without_lowest,
+)
 
 #: People in one word of genotypes. Their rows of a strip fit the first-level cache.
 WORD_PEOPLE = 32
-#: Columns whose sums stay in registers: three groups of four vectors.
-STRIP = 12 * LANES
+#: A strip's sums stay in registers: one vector that takes squared dosages, then up to three groups of four.
+GROUP = 4 * LANES
+STRIP = LANES + 3 * GROUP
 #: Variants whose sums stay in the second-level cache while the whole table passes by.
-_BATCH = 256
-_LOW_BITS = 0x5555555555555555
+_BATCH = 512
+LOW_BITS = 0x5555555555555555
 
 Four = tuple[Vector, Vector, Vector, Vector]
 
@@ -32,19 +44,15 @@ def count_codes(words: np.ndarray, analysed: np.ndarray, counts: np.ndarray) -> 
 
 
 @inlined
-def _load_four(array: np.ndarray, row: int, column: int) -> Four:
-    return (
-        load(array, (row, column)),
-        load(array, (row, column + LANES)),
-        load(array, (row, column + 2 * LANES)),
-        load(array, (row, column + 3 * LANES)),
-    )
+def _load_group(array: np.ndarray, row: int, group: int) -> Four:
+    at = row * STRIP + LANES + group * GROUP
+    return load(array, at), load(array, at + LANES), load(array, at + 2 * LANES), load(array, at + 3 * LANES)
 
 
 @inlined
-def _store_four(array: np.ndarray, row: int, column: int, four: Four) -> None:
+def _store_group(array: np.ndarray, row: int, group: int, four: Four) -> None:
     for index in range(4):
-        store(array, (row, column + index * LANES), four[index])
+        store(array, row * STRIP + LANES + group * GROUP + index * LANES, four[index])
 
 
 @inlined
@@ -57,38 +65,62 @@ def _added(sums: Four, weight: Vector, terms: Four) -> Four:
     )
 
 
+@inlined
+def _add_word(
+    codes: int,
+    people: int,
+    variant: int,
+    first_person: int,
+    dosages: np.ndarray,
+    strip: np.ndarray,
+    groups: int,
+    sums: np.ndarray,
+) -> None:
+    squared = load(sums, variant * STRIP)
+    a, b, c = _load_group(sums, variant, 0), _load_group(sums, variant, 1), _load_group(sums, variant, 2)
+    while people:
+        bit, people = lowest_bit(people), without_lowest(people)
+        person, at = first_person + (bit >> 1), 8 * variant + (codes >> bit & 3)
+        weight = broadcast(peek(dosages, at))
+        squared = fma(broadcast(peek(dosages, at + 4)), load(strip, person * STRIP), squared)
+        a = _added(a, weight, _load_group(strip, person, 0))
+        if groups > 1:
+            b = _added(b, weight, _load_group(strip, person, 1))
+        if groups > 2:
+            c = _added(c, weight, _load_group(strip, person, 2))
+    store(sums, variant * STRIP, squared)
+    _store_group(sums, variant, 0, a)
+    if groups > 1:
+        _store_group(sums, variant, 1, b)
+    if groups > 2:
+        _store_group(sums, variant, 2, c)
+
+
 @kernel
 def add_rows(
-    words: np.ndarray, analysed: np.ndarray, usual: np.ndarray, weights: np.ndarray, table: np.ndarray, sums: np.ndarray
+    words: np.ndarray,
+    analysed: np.ndarray,
+    usual: np.ndarray,
+    dosages: np.ndarray,
+    strip: np.ndarray,
+    groups: int,
+    sums: np.ndarray,
 ) -> None:
-    """Add to sums[variant] each person's row of `table` times weights[variant, the person's code].
+    """Add each person's row of `strip` to each variant's row of `sums`, times the dosage or its square.
 
-    `usual[variant]` is the code whose weight is 0. The table's width is a multiple of 4 * LANES.
+    `words` are [word, variant]. `usual[variant]` repeats the code whose dosage is 0. The flat `dosages` hold
+    each variant's four dosages by code and then their squares. `strip` and `sums` are flat rows of STRIP.
     """
-    width = table.shape[1]
-    for start in range(0, len(words), _BATCH):
-        for column in range(0, width, STRIP):
-            groups = min(width - column, STRIP) // (4 * LANES)
-            for word in range(words.shape[1]):
-                for variant in range(start, min(start + _BATCH, len(words))):
-                    codes = words[variant, word]
-                    differing = codes ^ usual[variant]
-                    people = (differing | differing >> 1) & analysed[word]
-                    a = b = c = _load_four(sums, variant, column)
-                    if groups > 1:
-                        b = _load_four(sums, variant, column + 4 * LANES)
-                    if groups > 2:
-                        c = _load_four(sums, variant, column + 8 * LANES)
-                    while people:
-                        bit, people = lowest_bit(people), without_lowest(people)
-                        person, weight = WORD_PEOPLE * word + (bit >> 1), broadcast(weights[variant, codes >> bit & 3])
-                        a = _added(a, weight, _load_four(table, person, column))
-                        if groups > 1:
-                            b = _added(b, weight, _load_four(table, person, column + 4 * LANES))
-                        if groups > 2:
-                            c = _added(c, weight, _load_four(table, person, column + 8 * LANES))
-                    _store_four(sums, variant, column, a)
-                    if groups > 1:
-                        _store_four(sums, variant, column + 4 * LANES, b)
-                    if groups > 2:
-                        _store_four(sums, variant, column + 8 * LANES, c)
+    for start in range(0, words.shape[1], _BATCH):
+        for word in range(len(words)):
+            for variant in range(start, min(start + _BATCH, words.shape[1])):
+                codes = peek(words, (word, variant))
+                differing = codes ^ peek(usual, variant)
+                people = (differing | differing >> 1) & peek(analysed, word)
+                # Spelt out, so that each copy of the loop is compiled for a constant number of groups.
+                if people and groups == 3:
+                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 3, sums)
+                elif people and groups == 2:
+                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 2, sums)
+                elif people:
+                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 1, sums)

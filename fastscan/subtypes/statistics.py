@@ -35,7 +35,7 @@ class Scores(NamedTuple):
         return Scores(self.u[:, start:stop], self.v[:, start:stop, start:stop])
 
     def given_first(self, count: int) -> "Scores":
-        """The scores of the later columns once the first `count` are fitted, to first order."""
+        """A copy of the scores of the later columns once the first `count` are fitted, to first order."""
         u, v = self.u.copy(), self.v.copy()
         _eliminate(u, v, count)
         return Scores(u, v).part(count)
@@ -70,8 +70,8 @@ class MixedScores(NamedTuple):
 
 def unrefitted(scores: Scores, fixed: int, case_only: bool) -> MixedScores:
     """The parts from the null fit alone. Without controls the fixed part is itself a test of heterogeneity."""
-    own = scores.part(0, fixed)
-    return MixedScores(own, own if case_only else own.given_first(1), scores.given_first(fixed))
+    own = scores.part(0, fixed).given_first(0)
+    return MixedScores(own, own.given_first(0 if case_only else 1), scores.given_first(fixed))
 
 
 def fill_ftop(rows: np.ndarray, scores: Scores) -> None:

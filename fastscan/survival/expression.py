@@ -80,7 +80,9 @@ def fittest_log_p(alterations: Alterations, gene: int, partners: np.ndarray) -> 
     z = np.full(len(partners), np.nan)
     row_of = {} if source is None else {name: row for row, name in enumerate(source.features)}
     column_of = {} if source is None else {name: column for column, name in enumerate(source.samples)}
-    columns = np.array([column_of.get(tcga.patient_of(sample), -1) for sample in alterations.samples])
+    columns = np.array(
+        [column_of.get(sample, column_of.get(tcga.patient_of(sample), -1)) for sample in alterations.samples]
+    )
     for block in bits.row_blocks(len(partners), count):
         copies = -bits.unpack(alterations.altered[partners[block]], count).astype(float)
         if source is not None:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from fastscan.engine.options import MessageOptions
-from fastscan.io.options import FileOptions
+from fastscan.io.options import CodeOptions, FileOptions
 from fastscan.options import Path, Source, option
 
 
-class ConvertOptions(MessageOptions, FileOptions):
+class ConvertOptions(MessageOptions, CodeOptions, FileOptions):
     inputs: Source | Sequence[Source] = option(
         "Files to convert.", kind="files", kw_only=False, argument=True, metavar="INPUT..."
     )

@@ -67,7 +67,7 @@ def test_max_p_and_q_values(cohort):
 
 @pytest.mark.parametrize("min_deaths", [0, 1, 12])
 def test_min_deaths_and_deaths_without_exposure(min_deaths):
-    calls, clinical = make_cohort("duplicated", genes=14, patients=300, seed=5)
+    calls, clinical = make_cohort("unordered", genes=14, patients=300, seed=5)
     clinical.loc[calls.iloc[4] * calls.iloc[12] == 1, ["time", "event"]] = 0, 1
     exposure = clinical["time"].to_numpy() * clinical["event"].sum() / clinical["time"].sum()
     tests = naive.scan(calls.to_numpy(), clinical["event"].to_numpy(), exposure, 3, min_deaths=min_deaths)

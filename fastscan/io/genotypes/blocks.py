@@ -101,7 +101,7 @@ class Chunk:
         assert self.dosages is not None
         dosages = self.dosages
         if self.calls is not None:
-            lone = self.calls[:, :, 1] == NO_ALLELE
+            lone = (self.calls[:, :, 1] == NO_ALLELE) & (self.calls[:, :, 0] >= 0)
             dosages = np.where(lone & (dosages <= 1), dosages * haploid, dosages) if lone.any() else dosages.copy()
             empty = np.isnan(dosages).all(axis=1)
             dosages[empty] = CODE_DOSAGES[_codes(self.calls[empty], haploid)]

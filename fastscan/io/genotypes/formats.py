@@ -17,8 +17,9 @@ from fastscan.io.genotypes.blocks import Genotypes, Source, Variants
 from fastscan.io.genotypes.dosage_matrices import DatasetDosages, PlainDosages
 from fastscan.io.genotypes.streams import Bgen, Pgen, Vcf
 from fastscan.io.genotypes.vcz import VcfZarr, write_genotypes
-from fastscan.io.options import GenotypeOptions
+from fastscan.io.options import FileOptions, GenotypeOptions
 from fastscan.messages import log
+from fastscan.options import specs
 
 _VCF_SUFFIXES = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 
@@ -31,6 +32,11 @@ def is_genotype_file(source: Any) -> bool:
         file, dataset = split_member(source)
         return dataset is None and "sample_id" in Container(file)
     return os.fspath(source).lower().endswith((".bed", ".pgen", ".bgen", *_VCF_SUFFIXES))
+
+
+def genotype_options(options: FileOptions) -> GenotypeOptions:
+    """The defaults for genotypes, with the user's options for files."""
+    return GenotypeOptions(**{name: getattr(options, name) for name in specs(FileOptions)})
 
 
 def open_source(source: Any, options: GenotypeOptions, known: Collection[str] = ()) -> Source:

@@ -1,0 +1,36 @@
+"""The set scans beside their naive module, which is timed on the ranking's own test alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import Row, Setting, agree, scan_seconds, timed
+from fastscan import exclusivity
+from fastscan.exclusivity import naive
+
+
+def run(setting: Setting) -> Iterator[Row]:
+    path = setting.real("exclusivity/discover_BRCA.tsv.gz")
+    calls = (
+        pd.read_csv(path, sep="\t", index_col=0)
+        if path
+        else exclusivity.simulate(patients=977, genes=setting.pick(2000, 30)).tables["alterations"]
+    )
+    calls = calls.loc[calls.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    generator = np.random.default_rng(0)
+    for size, genes in ((3, setting.pick(2000, 30)), (4, setting.pick(400, 20))):
+        own = calls[:genes]
+        sample = [own.to_numpy()[generator.choice(genes, size, replace=False)] for _ in range(setting.pick(500, 3))]
+        for rank_by, test, column in (("exact", naive.exact_p, "exact_p"), ("vuong", naive.vuong_z, "vuong_z")):
+            seconds, result = scan_seconds(exclusivity.scan, own, size=size, rank_by=rank_by)
+            naive_seconds, _ = timed(lambda test=test, sample=sample: [test(members) for members in sample])  # type: ignore[misc]
+            best = result.hits[:5]
+            agree(
+                [test(own.loc[list(names)].to_numpy()) for names in best.filter(regex="^gene_").to_numpy()],
+                best[column],
+                1e-7,
+                "naive",
+            )
+            work = f"exclusivity, size {size}, {rank_by}, {genes:,} {'breast cancer' if path else 'simulated'} genes"
+            yield Row(work, "sets", result.record["tests"] / seconds, {"naive": len(sample) / naive_seconds})

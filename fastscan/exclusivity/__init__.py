@@ -1,0 +1,15 @@
+"""Mutually exclusive sets of altered genes: the generative model, and an exact test of coverage."""
+
+from typing import TYPE_CHECKING
+
+from fastscan._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from fastscan.exclusivity import naive, plots
+    from fastscan.exclusivity.commands import scan, test
+    from fastscan.exclusivity.simulation import simulate
+
+__all__ = ["naive", "plots", "scan", "simulate", "test"]
+__getattr__ = lazy_names(
+    __name__, {"naive": "", "plots": "", "scan": "commands", "simulate": "simulation", "test": "commands"}
+)

@@ -1,0 +1,133 @@
+"""The public exclusivity functions."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastscan.engine.entry import command
+from fastscan.engine.result import Findings
+from fastscan.engine.run import Run
+from fastscan.exclusivity import q_values
+from fastscan.exclusivity.inputs import Cohort, read_cohort
+from fastscan.exclusivity.kernels import Rules
+from fastscan.exclusivity.model import Theta
+from fastscan.exclusivity.options import ScanOptions, TestOptions
+from fastscan.exclusivity.table import Patterns, hit_table, permutation_p, posteriors, with_estimated_errors
+from fastscan.exclusivity.tiles import Search, SetScan, sets_of
+from fastscan.messages import log
+from fastscan.numerics.multiple_testing import log_q_values
+
+
+@command("exclusivity scan", ScanOptions)
+def scan(options: ScanOptions, run: Run) -> Findings:
+    """Test every set of genes of one size for mutual exclusivity."""
+    cohort = read_cohort(options, run)
+    with run.timed("prepare"):
+        main = SetScan(cohort, _search(cohort, options))
+        rules, sets = main.search.rules, main.size()
+    _warn(options)
+    (tally,) = run.scan(main)
+    hits, record = tally.hits, {"tests": sets, "skipped": 0, "genes": len(cohort.genes), "q_values": "upper bound"}
+    log_q = log_q_values(q_values.log_p_of(hits["score"], rules.by_vuong), sets)
+    if options.max_q is not None:
+
+        def recount(number: int, low: float, high: float) -> tuple[np.ndarray, Rules]:
+            finer = main.counting(low, high)
+            return run.second_pass(f"q-value pass {number}", finer).counts["bins"], finer.search.rules
+
+        record["significant"], cut = q_values.significant(tally.counts["bins"], rules, sets, options.max_q, recount)
+        log.info(f"{record['significant']:,} of all {sets:,} sets have a q-value of at most {options.max_q:g}.")
+        log_q = np.minimum(log_q, q_values.binned_log_q(hits["score"], tally.counts["bins"], rules, sets))
+        hits, log_q = hits[hits["score"] >= cut], np.minimum(log_q, math.log(options.max_q))[hits["score"] >= cut]
+        record["q_values"] = "over all sets"
+    with run.timed("follow_up"):
+        genes = sets_of(run.top(hits), options.size)
+        table = hit_table(cohort, genes, options.error_rates())
+        fitted = table[list(Theta._fields)]
+        if options.estimate_errors and len(leading := genes[: options.details]):
+            estimated = with_estimated_errors(cohort, leading)
+            fitted, status = (
+                estimated[list(Theta._fields)],
+                estimated["fit_status"].reindex(table.index, fill_value="not fitted"),
+            )
+            table = table.join(estimated[[*Theta._fields, "vuong_z"]].add_prefix("estimated_")).assign(
+                fit_status=status.astype(str)
+            )
+        return _findings(cohort, genes, table, fitted, log_q[: len(genes)], record, options)
+
+
+@command("exclusivity test", TestOptions)
+def test(options: TestOptions, run: Run) -> Findings:
+    """Fit the model to one set of genes, and test it in both ways."""
+    cohort = read_cohort(options, run)
+    _warn(options)
+    with run.timed("scan"):
+        genes = np.arange(len(cohort.genes))[None]
+        table = hit_table(cohort, genes, options.error_rates())
+        if options.estimate_errors:
+            table = table.assign(**dict(with_estimated_errors(cohort, genes).items()))
+    if table["vuong_z"].isna().any():
+        log.warning(
+            "The Vuong score is not defined: every patient fits the two models equally. The exact test still holds."
+        )
+    with run.timed("follow_up"):
+        log_p = table[f"log:{options.rank_by}_p"].to_numpy()
+        return _findings(cohort, genes, table, table[list(Theta._fields)], log_p, {"tests": 1, "skipped": 0}, options)
+
+
+def _search(cohort: Cohort, options: ScanOptions) -> Search:
+    by_vuong = options.rank_by == "vuong"
+    rules = Rules(
+        by_vuong,
+        *options.error_rates(),
+        -1.0 if options.min_coverage is None else options.min_coverage,
+        2.0 if options.max_impurity is None else options.max_impurity,
+        np.inf if options.max_q is None else q_values.score_of(options.max_q, by_vuong) - 1e-12,
+        q_values.FIRST_BINS_PER_NAT,
+    )
+    limits = [q_values.score_of(options.max_p, by_vuong)] if options.max_p else []
+    least = max([-np.inf, *limits, *([rules.low] if options.max_q else [])])
+    return Search(
+        options.size, options.top, rules, least, list(cohort.genes).index(options.gene) if options.gene else None
+    )
+
+
+def _warn(options: ScanOptions | TestOptions) -> None:
+    if options.rank_by == "vuong":
+        log.warning(
+            "The Vuong p-value is not a valid test of independence: it rejects most sets of independent genes with equal "
+            "frequencies, and misses exclusive genes with unequal ones. Use exact_p for inference."
+            + (" It also ignores --strata." if options.strata else "")
+        )
+    if options.estimate_errors:
+        log.warning(
+            "Estimated error rates are poorly determined: in a nearly pure set, coverage and the false-negative rate are "
+            "confounded, even with 100,000 patients. Give known rates where you can."
+        )
+
+
+def _findings(
+    cohort: Cohort,
+    sets: np.ndarray,
+    table: pd.DataFrame,
+    fitted: pd.DataFrame,
+    log_q: np.ndarray,
+    record: dict[str, Any],
+    options: ScanOptions | TestOptions,
+) -> Findings:
+    at = table.columns.get_loc("log:exact_p") + 1
+    table.insert(at, "log:q_value", log_q)
+    table.insert(at, "log:p_value", table[f"log:{options.rank_by}_p"])
+    leading = sets[: options.details]
+    if options.permutations:
+        found = [
+            permutation_p(cohort, genes, covered, options.permutations, options.seed)
+            for genes, covered in zip(leading, table["covered"], strict=False)
+        ]
+        table["permutation_p"] = pd.Series(found, dtype=float)
+    details = {"leading": [Patterns.of(cohort.calls(genes))._asdict() for genes in leading]}
+    return Findings(
+        table, record, details, {"posteriors": posteriors(cohort, leading, fitted.to_numpy()[: len(leading)])}
+    )

@@ -1,0 +1,195 @@
+"""Every set of a tile, in lexicographic order: each prefix is screened with all its last genes at once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscan.exclusivity.coverage import Strata, coverage_log_p
+from fastscan.exclusivity.model import Theta, fit_given_errors, log_row_chance, vuong_z
+from fastscan.exclusivity.screens import Genes, Run, fill_overlaps, screen_exact, screen_vuong
+from fastscan.numerics.jit import inlined, kernel
+from fastscan.numerics.vectors import lowest_bit, popcount, without_lowest
+
+#: The number of ones in each pattern of up to six genes.
+_ONES = np.array([pattern.bit_count() for pattern in range(64)])
+
+
+class Rules(NamedTuple):
+    by_vuong: bool
+    false_positive: float
+    false_negative: float
+    min_coverage: float
+    max_impurity: float
+    #: Scores from `low` up are counted in `Found.bins`, at log(1 + score - low) * bins_per_nat.
+    low: float
+    bins_per_nat: float
+
+
+class Scratch(NamedTuple):
+    run: Run
+    members: np.ndarray  # int64[size]: the set at hand, and where the scan resumes
+    calls: np.ndarray  # int64[genes, words]
+    #: int64[2 * 2^(size - 1), words]: rows 2^k to 2^(k + 1) are the patients with each pattern of the first k genes.
+    patterns: np.ndarray
+    union: np.ndarray  # int64[words]
+    prefix_rows: np.ndarray  # int64[2^(size - 1)]: patients with each pattern of the prefix
+    rows: np.ndarray  # int64[2^size]
+    independent: np.ndarray  # float64[2^size]
+    histogram: np.ndarray  # int64[size + 1]
+    log_chances: np.ndarray  # float64[size + 1]
+    work: np.ndarray  # for coverage_log_p
+    #: A cache of exact p-values, which without strata depend on the counts and the overlap alone.
+    keys: np.ndarray  # int64[slots, size + 1]
+    values: np.ndarray
+
+
+class Found(NamedTuple):
+    sets: np.ndarray  # int32[capacity, size]
+    scores: np.ndarray
+    bins: np.ndarray
+
+
+@kernel
+def _split_patterns(scratch: Scratch, first: int) -> int:
+    """Bring the prefix's patterns up to date from its gene number `first` on. Returns the patients it covers."""
+    patterns, last = scratch.patterns, len(scratch.members) - 1
+    for depth in range(first, last):
+        gene, width = scratch.calls[scratch.members[depth]], 1 << depth
+        for pattern in range(width):
+            for word in range(len(gene)):
+                patterns[2 * width + pattern, word] = patterns[width + pattern, word] & ~gene[word]
+                patterns[3 * width + pattern, word] = patterns[width + pattern, word] & gene[word]
+    covered = 0
+    for word in range(len(scratch.union)):
+        scratch.union[word] = patterns[1, word] & ~patterns[1 << last, word]
+    for r in range(last + 2):
+        scratch.histogram[r] = 0
+    for pattern in range(1 << last):
+        rows = 0
+        for word in range(len(scratch.union)):
+            rows += popcount(patterns[(1 << last) + pattern, word])
+        scratch.prefix_rows[pattern] = rows
+        scratch.histogram[_ONES[pattern]] += rows
+        covered += rows if pattern else 0
+    return covered
+
+
+@kernel
+def _fit_set(rules: Rules, scratch: Scratch) -> Theta:
+    """Count the set's patterns, and fit the model to them."""
+    size = len(scratch.members)
+    half, gene = 1 << size - 1, scratch.calls[scratch.members[size - 1]]
+    for r in range(size + 1):
+        scratch.histogram[r] = 0
+    for pattern in range(half):
+        both = 0
+        for word in range(len(gene) if scratch.prefix_rows[pattern] else 0):
+            both += popcount(scratch.patterns[half + pattern, word] & gene[word])
+        scratch.rows[pattern], scratch.rows[half + pattern] = scratch.prefix_rows[pattern] - both, both
+        scratch.histogram[_ONES[pattern]] += scratch.rows[pattern]
+        scratch.histogram[_ONES[pattern] + 1] += both
+    return fit_given_errors(scratch.histogram, rules.false_positive, rules.false_negative)
+
+
+@inlined
+def _z(genes: Genes, scratch: Scratch, theta: Theta) -> float:
+    size, independent = len(scratch.members), scratch.independent
+    independent[0] = 0
+    for gene in scratch.members:
+        independent[0] += genes.log_intact[gene]
+    for pattern in range(1, 1 << size):
+        independent[pattern] = (
+            independent[without_lowest(pattern)] + genes.log_odds[scratch.members[lowest_bit(pattern)]]
+        )
+    for r in range(size + 1):
+        scratch.log_chances[r] = log_row_chance(theta, size, r) if scratch.histogram[r] else 0.0
+    return vuong_z(scratch.rows, _ONES, independent, scratch.log_chances, 2)[0]
+
+
+@inlined
+def _exact_score(genes: Genes, strata: Strata, scratch: Scratch, union: int) -> float:
+    size, overlap, slot = len(scratch.members), -union, 0
+    for gene in scratch.members:
+        overlap += genes.totals[gene]
+        slot = (slot * 1009 + genes.totals[gene]) % 1_000_003
+    if len(strata.sizes) > 1:
+        return -coverage_log_p(strata, scratch.members, overlap, scratch.work)
+    slot = (slot * 1009 + overlap) % len(scratch.values)
+    known = scratch.keys[slot, size] == overlap
+    for place in range(size):
+        known &= scratch.keys[slot, place] == genes.totals[scratch.members[place]]
+        scratch.keys[slot, place] = genes.totals[scratch.members[place]]
+    if not known:
+        scratch.keys[slot, size], scratch.values[slot] = (
+            overlap,
+            -coverage_log_p(strata, scratch.members, overlap, scratch.work),
+        )
+    return scratch.values[slot]
+
+
+@kernel
+def _judge(
+    genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, union: int, floor: float, count: int
+) -> int:
+    """Score the set at hand exactly, count it in the bins, and list it if it is a hit."""
+    theta = Theta(0.0, 0.0, 0.0, 0.0)
+    if rules.by_vuong:
+        theta = _fit_set(rules, scratch)
+        score = _z(genes, scratch, theta)
+    else:
+        score = _exact_score(genes, strata, scratch, union)
+    if score >= rules.low:
+        found.bins[int(min(math.log1p(score - rules.low) * rules.bins_per_nat, len(found.bins) - 1))] += 1
+    if not score >= floor:
+        return count
+    if not rules.by_vuong and (rules.min_coverage >= 0 or rules.max_impurity <= 1):
+        theta = _fit_set(rules, scratch)
+    if not (theta[0] > rules.min_coverage and theta[1] < rules.max_impurity):
+        return count
+    found.scores[count] = score
+    for place in range(len(scratch.members)):
+        found.sets[count, place] = scratch.members[place]
+    return count + 1
+
+
+@kernel
+def scan_sets(
+    genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, left: int, floor: float
+) -> tuple[int, int]:
+    """Scan `left` sets from `scratch.members` on, or until `found` may fill. Returns what is left, and the hits."""
+    members, run, total = scratch.members, scratch.run, len(genes.totals)
+    last, changed, count, least = len(members) - 1, 0, 0, min(floor, rules.low)
+    prefix, error_free = members[:last], rules.false_positive == 0 and rules.false_negative == 0
+    while left and count + total <= len(found.scores):
+        covered = _split_patterns(scratch, changed)
+        start, stop = members[last], min(total, members[last] + left)
+        fill_overlaps(genes, scratch.union, start, stop, run)
+        screened = least > (0.0 if rules.by_vuong else 0.7) and (error_free or not rules.by_vuong)
+        if screened and rules.by_vuong:
+            screen_vuong(genes, prefix, scratch.histogram, scratch.prefix_rows[1], start, stop, least, run)
+        elif screened:
+            screen_exact(genes, strata, prefix, covered, start, stop, least, run)
+        passed, passes = run.passed[start:stop], 0
+        for index in range(stop - start):
+            passes |= passed[index]
+        for gene in range(start, stop if passes or not screened else start):
+            if run.passed[gene] or not screened:
+                members[last] = gene
+                count = _judge(
+                    genes,
+                    strata,
+                    rules,
+                    scratch,
+                    found,
+                    covered + genes.totals[gene] - run.overlaps[gene],
+                    floor,
+                    count,
+                )
+        left, changed = left - (stop - start), last - 1
+        while changed > 0 and members[changed] == total - 1 - (last - changed):
+            changed -= 1
+        members[changed] += 1
+        for place in range(changed + 1, last + 1):
+            members[place] = members[place - 1] + 1
+    return left, count

@@ -1,0 +1,166 @@
+"""Bounds that dismiss a set from its overlap alone. A set is a *prefix* of genes and one last gene.
+
+Each screen sets `passed[gene]` for a run of last genes, in loops that the compiler vectorises.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscan.exclusivity.coverage import Strata
+from fastscan.numerics.jit import inlined, kernel
+from fastscan.numerics.vectors import peek, popcount
+
+
+class Genes(NamedTuple):
+    """The genes in the order of the scan."""
+
+    words: np.ndarray  # int64[words, genes]: the calls, turned so that last genes are neighbours
+    totals: np.ndarray  # int64[genes]
+    #: float64[4, strata, genes]: the chance that the gene misses one patient, its square, the chance that
+    #: it misses two, and its count.
+    factors: np.ndarray
+    later_most: np.ndarray  # int64[genes, strata]: the greatest count from this gene on
+    log_odds: np.ndarray  # float64[genes]
+    log_intact: np.ndarray  # float64[genes]: log(1 - frequency)
+    logs: np.ndarray  # of whole numbers, with 0 for 0
+
+
+class Run(NamedTuple):
+    """Scratch for a run of last genes, by gene."""
+
+    overlaps: np.ndarray  # int64: with the prefix's union
+    sums: np.ndarray  # float64[3, genes]
+    passed: np.ndarray  # uint8
+
+
+@kernel
+def fill_overlaps(genes: Genes, union: np.ndarray, start: int, stop: int, run: Run) -> None:
+    overlaps = run.overlaps[start:stop]
+    for index in range(len(overlaps)):
+        overlaps[index] = 0
+    for word in range(len(union)):
+        covered, calls = union[word], genes.words[word, start:stop]
+        if covered:
+            for index in range(len(overlaps)):
+                overlaps[index] += popcount(covered & calls[index])
+
+
+@kernel
+def screen_exact(
+    genes: Genes, strata: Strata, prefix: np.ndarray, covered: int, start: int, stop: int, floor: float, run: Run
+) -> None:
+    """Pass the sets whose exact -log p may reach `floor`, which must exceed log 2. `covered` is the prefix's union.
+
+    Under shuffling, the patients covered, V*, are a sum of independent Bernoulli variables (Vatutin and
+    Mikhailov 1982), here with mean m and variance s. Let x = V - m, and let O be the observed overlap.
+
+    1. If x <= 0, V is at most the median, and p >= 1/2.
+    2. p is at least the chance of no overlap at all. For a gene with c alterations that joins t in a stratum
+       of N, minus its log is at most c t / (N - t - c + 1).
+    3. If x < s, then p >= exp(-x^2 / (2s - x)) / sqrt(1 + 12 O). For tilting the sum by t leaves a variance of at
+       least s e^-t, so its rate function at V is at most a Poisson's, s h(-x/s) <= x^2 / (2s - x). Tilted to
+       the mean V, its mode is V (Darroch 1964) and its variance at most O; and no integer variable with
+       that variance has a mode less likely than 1 / sqrt(1 + 12 O).
+    """
+    count = stop - start
+    missed, variance, apart = run.sums[0, start:stop], run.sums[1, start:stop], run.sums[2, start:stop]
+    for index in range(count):
+        missed[index] = variance[index] = apart[index] = 0
+    patients, alterations, prefix_apart, table = 0, 0, 0.0, strata.log_factorials
+    for stratum in range(len(strata.sizes)):
+        size, altered = strata.sizes[stratum], 0
+        one, two = float(size), float(size) * (size - 1)
+        for gene in prefix:
+            own = strata.counts[gene, stratum]
+            one, two = one * genes.factors[0, stratum, gene], two * genes.factors[2, stratum, gene]
+            fits = altered + own <= size
+            prefix_apart += (
+                table[size] + table[size - altered - own] - table[size - altered] - table[size - own]
+                if fits
+                else np.inf
+            )
+            altered += own
+        room = size - altered - genes.later_most[start, stratum] + 1
+        crowding = altered / room if room > 0 else 1e30
+        patients, alterations = patients + size, alterations + altered
+        single, squared = genes.factors[0, stratum, start:stop], genes.factors[1, stratum, start:stop]
+        double, counts = genes.factors[2, stratum, start:stop], genes.factors[3, stratum, start:stop]
+        for index in range(count):
+            missed[index] += one * single[index]
+            variance[index] += two * double[index] - one * one * squared[index]
+            apart[index] += crowding * counts[index]
+    overlaps, totals, passed = run.overlaps[start:stop], genes.totals[start:stop], run.passed[start:stop]
+    most_overlap = 0
+    for index in range(count):
+        most_overlap = max(most_overlap, overlaps[index])
+    # The margins allow for rounding in the sums above.
+    rate = floor - math.log(1 + 12 * (alterations - covered + most_overlap)) / 2 - 1e-3
+    for index in range(count):
+        x = covered + totals[index] - overlaps[index] - (patients - missed[index]) + 1e-6
+        s = variance[index] + missed[index] - 1e-14 * patients * patients
+        unlikely = (x >= s) | (x * x >= rate * (2 * s - x))
+        passed[index] = (x > 0) & unlikely & (prefix_apart + apart[index] >= floor - 1e-6)
+
+
+@inlined
+def _entropy(logs: np.ndarray, part: int, rest: int) -> float:
+    """The greatest log-likelihood of `part` successes and `rest` failures."""
+    return part * peek(logs, part) + rest * peek(logs, rest) - (part + rest) * peek(logs, part + rest)
+
+
+@kernel
+def screen_vuong(
+    genes: Genes, prefix: np.ndarray, histogram: np.ndarray, alone: int, start: int, stop: int, floor: float, run: Run
+) -> None:
+    """Pass the sets whose error-free z may reach `floor`, which must be positive.
+
+    `histogram` is the prefix's, and `alone` patients have its first gene and no other. The overlap fixes the
+    fitted coverage and impurity. The likelihood's one other term, the sum of log(r / n) over covered patients,
+    gains at most log 2 for each patient that the last gene shares, which bounds z's numerator from above. The sum
+    of squares in its denominator is at least that between three known kinds of patient: those with no
+    alteration, with the last gene alone, and with the first gene alone.
+    """
+    logs, n, patients = genes.logs, len(prefix) + 1, 0
+    covered = altered = 0
+    known = 0.0
+    for r in range(n):
+        patients += histogram[r]
+        covered, altered, known = (
+            covered + (histogram[r] if r else 0),
+            altered + r * histogram[r],
+            known + histogram[r] * logs[r],
+        )
+    for gene in prefix:
+        known -= _entropy(logs, genes.totals[gene], patients - genes.totals[gene])
+    known += (n - 2) / 2 * logs[patients] + 1e-6
+    first_odds, log_n, log_2 = genes.log_odds[prefix[0]], logs[n], logs[2]
+    overlaps, totals, passed, numerators = (
+        run.overlaps[start:stop],
+        genes.totals[start:stop],
+        run.passed[start:stop],
+        run.sums[0, start:stop],
+    )
+    log_odds, own_intact = genes.log_odds[start:stop], genes.log_intact[start:stop]
+    for index in range(stop - start):
+        shared, total = overlaps[index], totals[index]
+        union = covered + total - shared
+        fitted = _entropy(logs, union, patients - union) + _entropy(
+            logs, altered + total - union, n * union - altered - total
+        )
+        numerators[index] = (
+            known + fitted + shared * log_2 - union * log_n - total * log_odds[index] - patients * own_intact[index]
+        )
+    for index in range(stop - start):
+        passed[index] = 0
+        if numerators[index] > 0:
+            shared, total = overlaps[index], totals[index]
+            union = covered + total - shared
+            log_pure = peek(logs, n * union - altered - total) - peek(logs, (n - 1) * union)
+            # Each kind's log-likelihood ratio, less that of a patient with no alteration.
+            single = peek(logs, union) - peek(logs, patients - union) - log_n + (n - 1) * log_pure
+            last, first = single - log_odds[index], single - first_odds
+            none, lasts, firsts = float(patients - union), float(total - shared), float(max(alone - shared, 0))
+            between = none * (lasts * last**2 + firsts * first**2) + lasts * firsts * (last - first) ** 2
+            passed[index] = numerators[index] ** 2 * (none + lasts + firsts) >= floor * floor * between * (1 - 1e-6)

@@ -1,0 +1,130 @@
+"""The columns of hits.tsv for sets of genes, and the follow-up of the leading ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fastscan.exclusivity import model
+from fastscan.exclusivity.coverage import coverage_log_p, coverage_workspace, strata_of
+from fastscan.exclusivity.inputs import Cohort
+from fastscan.exclusivity.model import Theta
+from fastscan.exclusivity.tiles import gene_fields
+from fastscan.numerics import bits
+from fastscan.numerics.tails import normal_log_tail
+
+_ROW_TYPES = {
+    **dict.fromkeys(
+        ("coverage", "impurity", "false_positive", "false_negative", "vuong_z", "log:vuong_p", "log:exact_p"), float
+    ),
+    **{"weakest_gene": str, "log:weakest_p": float, "covered": int, "weight": int},
+    **dict.fromkeys(("log_likelihood", "log_likelihood_independent", "vuong_sd"), float),
+}
+
+
+class Patterns(NamedTuple):
+    """The distinct rows of one set's calls."""
+
+    calls: np.ndarray  # bool[kinds, genes]
+    rows: np.ndarray
+
+    @classmethod
+    def of(cls, calls: np.ndarray) -> "Patterns":
+        places = np.arange(len(calls))
+        codes = (1 << places) @ calls
+        kinds, rows = np.unique(codes, return_counts=True)
+        return cls(kinds[:, None] >> places & 1 == 1, rows)
+
+    def histogram(self) -> np.ndarray:
+        return np.bincount(self.calls.sum(axis=1), self.rows, self.calls.shape[1] + 1).astype(np.int64)
+
+    def vuong(self, theta: Theta, parameters: int) -> dict[str, float]:
+        size, frequencies = self.calls.shape[1], self.rows @ self.calls / self.rows.sum()
+        independent = (special.xlogy(self.calls, frequencies) + special.xlog1py(~self.calls, -frequencies)).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            log_chances = np.array([model.log_row_chance(theta, size, r) for r in range(size + 1)])
+        z, deviation = model.vuong_z(self.rows, self.calls.sum(axis=1), independent, log_chances, parameters)
+        return {
+            **theta._asdict(),
+            "vuong_z": z,
+            "log:vuong_p": float(normal_log_tail(z)),
+            "log_likelihood": model.log_likelihood(self.histogram(), theta),
+            "log_likelihood_independent": float(self.rows @ independent),
+            "vuong_sd": deviation,
+        }
+
+
+def hit_table(cohort: Cohort, sets: np.ndarray, error_rates: tuple[float, float]) -> pd.DataFrame:
+    members, rows = bits.pack(cohort.strata == np.arange(cohort.counts.shape[1])[:, None]), []
+    for genes in sets:
+        patterns = Patterns.of(cohort.calls(genes))
+        theta = model.fit_given_errors(patterns.histogram(), *error_rates)
+        rows.append(patterns.vuong(theta, 2) | _exact_tests(cohort, genes, members))
+    table = pd.DataFrame(rows, columns=list(_ROW_TYPES)).astype(_ROW_TYPES)
+    names = {
+        name: pd.Series(cohort.genes[genes], dtype=str)
+        for name, genes in zip(gene_fields(sets.shape[1]), sets.T, strict=True)
+    }
+    totals = {f"patients_{place + 1}": cohort.counts[genes].sum(axis=1) for place, genes in enumerate(sets.T)}
+    return pd.concat([pd.DataFrame(names), table, pd.DataFrame(totals)], axis=1)
+
+
+def _exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray) -> dict[str, Any]:
+    """The set's test, and that of its weakest member against the union of the others."""
+    altered, size = cohort.altered[genes], len(genes)
+    others = np.array([np.bitwise_or.reduce(np.delete(altered, place, axis=0)) for place in range(size)])
+    strata = strata_of(np.vstack([cohort.counts[genes], bits.count(others[:, None] & members)]), bits.count(members))
+    work, totals, covered = (
+        coverage_workspace(strata, size),
+        strata.counts.sum(axis=1),
+        int(bits.count(others[0] | altered[0])),
+    )
+    pairs = [
+        coverage_log_p(strata, np.array([size + place, place]), totals[place] + totals[size + place] - covered, work)
+        for place in range(size)
+    ]
+    weakest = int(np.round(pairs, 9).argmax())
+    return {
+        "log:exact_p": coverage_log_p(
+            strata, np.argsort(-totals[:size], kind="stable"), totals[:size].sum() - covered, work
+        ),
+        "weakest_gene": cohort.genes[genes[weakest]],
+        "log:weakest_p": pairs[weakest],
+        "covered": covered,
+        "weight": 2 * covered - totals[:size].sum(),
+    }
+
+
+def with_estimated_errors(cohort: Cohort, sets: np.ndarray) -> pd.DataFrame:
+    """The fit with all four parameters free, and its Vuong score."""
+    rows = []
+    for genes in sets:
+        patterns = Patterns.of(cohort.calls(genes))
+        theta, converged = model.fit_estimated_errors(patterns.histogram())
+        rows.append(patterns.vuong(theta, 4) | {"fit_status": "converged" if converged else "not converged"})
+    return pd.DataFrame(rows)
+
+
+def permutation_p(cohort: Cohort, genes: np.ndarray, covered: int, permutations: int, seed: int) -> float:
+    """The usual comparator. A shuffled gene's overlap with the union so far is drawn directly, which is the same."""
+    generator, sizes, as_good = np.random.default_rng([seed, *genes]), np.bincount(cohort.strata), 0
+    for block in bits.row_blocks(permutations, len(sizes)):
+        union = np.zeros((block.stop - block.start, len(sizes)), np.int64)
+        for counts in cohort.counts[genes]:
+            union += generator.hypergeometric(sizes - union, union, counts)
+        as_good += np.count_nonzero(union.sum(axis=1) >= covered)
+    return (1 + as_good) / (1 + permutations)
+
+
+def posteriors(cohort: Cohort, sets: np.ndarray, thetas: np.ndarray) -> pd.DataFrame:
+    """For each set and patient, the chance of being covered, and of each gene being truly altered."""
+    fields, parts = gene_fields(sets.shape[1]), []
+    for hit, (genes, theta) in enumerate(zip(sets, thetas, strict=True), 1):
+        calls, by_ones = cohort.calls(genes), np.empty((len(genes) + 1, 3))
+        model.fill_posteriors(Theta(*theta), by_ones)
+        covered, if_one, if_zero = by_ones[calls.sum(axis=0)].T
+        altered = dict(zip(fields, np.where(calls, if_one, if_zero), strict=True))
+        parts.append(pd.DataFrame({"hit": hit, "patient": cohort.patients, "covered": covered, **altered}))
+    types = {"hit": int, "patient": str, "covered": float} | dict.fromkeys(fields, float)
+    return (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types))).astype(types)

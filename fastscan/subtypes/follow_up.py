@@ -1,0 +1,117 @@
+"""The full fit of a variant: Wald tests, subtype odds ratios, and the paper's comparators."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from fastscan.io.genotypes.blocks import Block
+from fastscan.numerics.tails import chi2_log_tail
+from fastscan.subtypes.designs import Design
+from fastscan.subtypes.inputs import Study
+from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model, maximised
+from fastscan.subtypes.statistics import LOW_COUNT, Scores
+from fastscan.subtypes.tester import Tester
+
+_Z95 = 1.96  # as the authors' package has it
+_ODDS_COLUMNS = {"hit": int, "variant_id": str, "subtype": str, "cases": int} | dict.fromkeys(
+    ("log_odds_ratio", "standard_error", "odds_ratio", "ci_low", "ci_high", "log:p_value"), float
+)
+
+
+def wald(theta: np.ndarray, covariance: np.ndarray, contrasts: np.ndarray | None = None) -> tuple[float, float]:
+    """The statistic and log p for the hypothesis that `contrasts` (by default all coefficients) are 0."""
+    contrasts = np.eye(len(theta)) if contrasts is None else contrasts
+    if not len(contrasts):
+        return np.nan, np.nan
+    statistic = float(contrasts @ theta @ np.linalg.solve(contrasts @ covariance @ contrasts.T, contrasts @ theta))
+    return statistic, float(chi2_log_tail(statistic, len(contrasts)))
+
+
+def heterogeneity_contrasts(design: Design, case_only: bool) -> np.ndarray:
+    """Rows that are 0 exactly when all subtypes share one odds ratio; none if the design cannot say so."""
+    if case_only:
+        return np.eye(len(design.names))
+    weights = design.constant_weights()
+    return np.zeros((0, len(design.names))) if weights is None else linalg.null_space(weights[None]).T
+
+
+def variant_fit(null: Fit, dosage: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The variant's coefficients and their covariance."""
+    fit, own = maximised(null.with_term(Term(dosage, design))), len(null.estimate)
+    return fit.estimate[own:], fit.covariance()[own:, own:]
+
+
+def follow_up(
+    tester: Tester, block: Block, rows: np.ndarray, *, comparators: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Columns for all `rows`, filled for the leading ones that `block` holds, and those ones' odds ratios."""
+    study, design = tester.study, tester.study.design
+    names = ["wald_statistic", "log:wald_p", "wald_heterogeneity_statistic", "log:wald_heterogeneity_p"]
+    names += [f"{prefix}_{column}" for column in design.names for prefix in ("beta", "se", "log:wald_p")]
+    names += [
+        "case_control_beta",
+        "case_control_se",
+        "log:case_control_p",
+        "log:polytomous_p",
+        "log:complete_case_p",
+    ] * comparators
+    values, statuses, odds = np.full((len(rows), len(names)), np.nan), np.full(len(rows), "not fitted", object), []
+    for hit, dosage in enumerate(tester.centred(block)):
+        if rows["status"][hit] > LOW_COUNT:
+            continue
+        if comparators:
+            values[hit, -5:] = _comparators(study, dosage)
+        try:
+            theta, covariance = variant_fit(study.null, dosage, design.matrix)
+        except NoConvergence:
+            statuses[hit] = "no convergence"
+            continue
+        errors, statuses[hit] = np.sqrt(np.diag(covariance)), "ok"
+        found = [
+            *wald(theta, covariance),
+            *wald(theta, covariance, heterogeneity_contrasts(design, study.null.outcomes.case_only)),
+        ]
+        found += list(np.column_stack([theta, errors, chi2_log_tail((theta / errors) ** 2)]).ravel())
+        values[hit, : len(found)] = found
+        odds += [(hit + 1, block.variants.id[hit], *row) for row in _odds_ratios(study, theta, covariance)]
+    table = pd.DataFrame(values, columns=names).assign(wald_status=pd.Series(statuses, dtype=str))
+    return table, pd.DataFrame(odds, columns=list(_ODDS_COLUMNS)).astype(_ODDS_COLUMNS)
+
+
+def _odds_ratios(study: Study, theta: np.ndarray, covariance: np.ndarray) -> Any:
+    """Against controls; without controls, against the first subtype."""
+    z = study.design.matrix - study.design.matrix[0] * study.null.outcomes.case_only
+    effects, errors = z @ theta, np.sqrt(np.maximum(((z @ covariance) * z).sum(axis=1), 0))
+    with np.errstate(invalid="ignore", over="ignore"):
+        ratios, log_p = np.exp(effects + _Z95 * np.outer([0, -1, 1], errors)), chi2_log_tail((effects / errors) ** 2)
+    return zip(study.subtypes.labels(), study.subtypes.counts, effects, errors, *ratios, log_p, strict=True)
+
+
+def _comparators(study: Study, dosage: np.ndarray) -> np.ndarray:
+    """Logistic regression on status, a free effect for each subtype, and FTOP without the partly typed."""
+    null, found = study.null, np.full(5, np.nan)
+    possible, covariates, complete = null.outcomes.possible, null.terms[1:], study.fully_typed
+
+    def logistic() -> None:
+        one = np.ones((1, 1))
+        fit = fit_model(Outcomes(possible.any(axis=1, keepdims=True)), [Term(term.values, one) for term in covariates])
+        theta, covariance = variant_fit(fit, dosage, one)
+        found[:3] = theta[0], covariance[0, 0] ** 0.5, wald(theta, covariance)[1]
+
+    def polytomous() -> None:
+        found[3] = wald(*variant_fit(null, dosage, null.terms[0].design))[1]
+
+    def complete_cases() -> None:
+        fit = fit_model(Outcomes(possible[complete]), [Term(term.values[complete], term.design) for term in covariates])
+        u, v = fit.score_test(Term(dosage[complete], study.design.matrix))
+        found[4] = chi2_log_tail(Scores(u[None], v[None]).quadratic()[0], len(u))[0]
+
+    for comparator in (
+        (polytomous, complete_cases) if null.outcomes.case_only else (logistic, polytomous, complete_cases)
+    ):
+        with contextlib.suppress(NoConvergence):  # its p-value stays NA
+            comparator()
+    return found

@@ -1,0 +1,131 @@
+"""One contrast of a scan in the GWAS Catalog's summary statistics format, GWAS-SSF 1.0."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from fastscan._version import __version__
+from fastscan.engine.entry import takes
+from fastscan.errors import InputError, examples
+from fastscan.io import bgzf
+from fastscan.io.files import new_files, write_atomically
+from fastscan.io.genotypes.blocks import Variants
+from fastscan.io.positions import chromosome_number
+from fastscan.messages import journal, log
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_rows
+from fastscan.numerics.tails import chi2_log_tail
+from fastscan.subtypes.designs import Design
+from fastscan.subtypes.options import ExportOptions
+from fastscan.subtypes.score_files import ScoreFile, scores_of
+from fastscan.subtypes.statistics import LOW_COUNT, Scores
+from fastscan.subtypes.table import EXACT_DIGITS, safe_labels
+
+_COLUMNS = "chromosome base_pair_location effect_allele other_allele beta standard_error effect_allele_frequency p_value n rsid"
+#: The format has no pseudo-autosomal chromosome, and numbers the mitochondrion 25.
+_CHROMOSOMES = {"25": "23", "26": "25"}
+
+
+@takes(ExportOptions)
+def export(options: ExportOptions) -> Path:
+    """Write one contrast's effects in GWAS-SSF, with its metadata file.
+
+    The effects are one-step estimates from the scores, so beta, its error and p agree with each other.
+    """
+    with journal(quiet=options.quiet, verbose=options.verbose):
+        scores, target = ScoreFile(options.folder), Path(options.out)
+        if not target.name.endswith(".tsv.gz"):
+            raise InputError(f"--out is {target}. Give a name that ends in .tsv.gz.")
+        estimate = _estimator(scores.description, options.contrast)
+        path, metadata = new_files(target.parent, [target.name, f"{target.name}-meta.yaml"], force=options.force)
+        partial, digest, written = path.with_name(f".{path.name}.new"), hashlib.md5(usedforsecurity=False), 0
+        try:
+            with open(partial, "wb") as file:
+
+                def write(data: bytes) -> None:
+                    file.write(data)
+                    digest.update(data)
+
+                write(bgzf.compress(_COLUMNS.replace(" ", "\t").encode() + b"\n"))
+                for _, variants, records in scores.blocks():
+                    tested = records["status"] <= LOW_COUNT
+                    write(
+                        bgzf.compress(
+                            _lines(
+                                variants.take(tested), records[tested], *estimate(scores_of(records[tested], "null"))
+                            )
+                        )
+                    )
+                    written += tested.sum()
+                write(bgzf.END)
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+        write_atomically(
+            metadata, yaml.safe_dump(_metadata(scores.record, options, digest.hexdigest()), sort_keys=False).encode()
+        )
+        log.info(f"Wrote the {written:,} tested variants to {path}, and {metadata}. Add the trait and ancestry there.")
+    return path
+
+
+def _estimator(description: dict[str, Any], contrast: str) -> Any:
+    """A function from scores to the contrast's estimates and standard errors."""
+    design = Design(description["columns"], np.array(description["design"]))
+    rows = design.matrix - design.matrix[0] * description["case_only"]
+    choices = dict(zip(design.names, np.eye(len(design.names)), strict=True)) | dict(
+        zip(description["subtypes"], rows, strict=True)
+    )
+    choices = {name: weights for name, weights in choices.items() if weights.any()}
+    if contrast == "overall" and (shared := design.constant_weights()) is not None:
+        return lambda scores: (scores.u @ shared / (scores.v @ shared @ shared), (scores.v @ shared @ shared) ** -0.5)
+    if contrast not in choices:
+        raise InputError(f"This scan has no --contrast {contrast!r}. Choose from {examples(choices, 12)}.")
+
+    def estimate(scores: Scores) -> tuple[np.ndarray, np.ndarray]:
+        solved = np.linalg.solve(scores.v, choices[contrast])
+        return (solved * scores.u).sum(axis=1), np.sqrt(solved @ choices[contrast])
+
+    return estimate
+
+
+def _lines(variants: Variants, records: np.ndarray, beta: np.ndarray, error: np.ndarray) -> bytes:
+    values = np.column_stack([beta, error, records["frequency"], chi2_log_tail((beta / error) ** 2), records["n"]])
+    numbers = formatted_rows(values, [REAL, REAL, REAL, LOGGED, WHOLE], EXACT_DIGITS, [])
+    renamed = {
+        name: _CHROMOSOMES.get(chromosome_number(name), chromosome_number(name)) for name in set(variants.chromosome)
+    }
+    labels = map(
+        safe_labels,
+        (
+            np.array([renamed[name] for name in variants.chromosome], object),
+            variants.position,
+            variants.effect,
+            variants.other,
+        ),
+    )
+    rsids = (name if name.startswith("rs") and name[2:].isdecimal() else "#NA" for name in variants.id)
+    return "".join("\t".join(cells) + "\n" for cells in zip(*labels, numbers, rsids, strict=True)).encode()
+
+
+def _metadata(record: dict[str, Any], options: ExportOptions, md5: str) -> dict[str, Any]:
+    sample = {
+        "sample_size": record["samples"]["used"],
+        "case_control_study": True,
+        "case_count": record["cases"],
+        "control_count": record["controls"],
+    }
+    return {
+        "data_file_name": Path(options.out).name,
+        "file_type": "GWAS-SSF v1.0",
+        "data_file_md5sum": md5,
+        "genome_assembly": options.assembly,
+        "coordinate_system": "1-based",
+        "analysis_software": f"fastscan {__version__}",
+        "adjusted_covariates": record["covariates"],
+        "samples": [sample],
+        "is_harmonised": False,
+        "author_notes": f"Contrast {options.contrast} of two-stage polytomous regression; one-step estimates from score statistics.",
+    }

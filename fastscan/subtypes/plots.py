@@ -1,0 +1,96 @@
+"""Plots of a subtypes result. `hit` counts the leading hits from 0."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from fastscan.engine.result import Result
+from fastscan.errors import InputError
+from fastscan.report.drawing import BLUE, GREY, RED, Plot, along_chromosomes, canvas, floats, quantile_plot, styled
+
+__all__ = ["forest", "manhattan", "qq"]
+
+_GENOME_WIDE = 5e-8
+
+
+@styled
+def manhattan(result: Result) -> Figure:
+    """Every variant in input order. The hits are exact; the rest are drawn to a grid, so that millions cost little."""
+    points, best = result.details["manhattan"], result.hits["neg_log_10_p_value"].to_numpy()
+    rest = floats(points["height"]) < best.min(initial=np.inf)
+    x, y = (
+        np.append(floats(points["place"])[rest], points["hit_places"]),
+        np.append(floats(points["height"])[rest], best),
+    )
+    figure, axes = canvas(9.5)
+    if len(x):
+        spans = sorted((middle + share / 2, name) for name, (middle, share) in points["chromosomes"].items())
+        ends, names = zip(*spans, strict=True)
+        along_chromosomes(
+            axes, np.array(names)[np.minimum(np.searchsorted(ends, x, side="right"), len(names) - 1)], x, y
+        )
+    axes.axhline(-np.log10(_GENOME_WIDE), color=RED, linewidth=0.8, linestyle="--")
+    if len(best):
+        axes.annotate(
+            result.hits["variant_id"].iloc[0],
+            (points["hit_places"][0], best[0]),
+            (4, 0),
+            textcoords="offset points",
+            va="center",
+        )
+    axes.set(ylabel="-log10 p", ylim=(0, None))
+    return figure
+
+
+@styled
+def qq(result: Result) -> Figure:
+    """All p-values against the uniform distribution."""
+    expected, observed = (floats(result.details["qq"][name]) for name in ("expected", "observed"))
+    best = result.hits["neg_log_10_p_value"].to_numpy()
+    ranks = -np.log10((np.arange(len(best)) + 0.5) / max(result.record["tests"], 1))
+    rest = expected < ranks.min(initial=np.inf)
+    return quantile_plot(
+        np.append(expected[rest], ranks), np.append(observed[rest], best), result.record["inflation"], "All variants"
+    )
+
+
+@styled
+def forest(result: Result, hit: int = 0) -> Figure:
+    """Each subtype's odds ratio per effect allele, with 95% limits."""
+    table = result.tables.get("odds_ratios")
+    if table is None or not len(table := table[table["hit"] == hit + 1]):
+        raise InputError(f"Hit {hit} has no odds ratios. Raise --details, or fit it with `subtypes test`.")
+    figure, axes = canvas(6.4, 1.1 + 0.17 * len(table))
+    rows = np.arange(len(table))
+    axes.hlines(rows, table["ci_low"], table["ci_high"], color=BLUE, linewidth=1)
+    axes.plot(table["odds_ratio"], rows, "s", color=BLUE, markersize=4)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    axes.set_yticks(
+        rows,
+        [
+            f"{name.replace(',', '  ')}  ({cases:,})"
+            for name, cases in zip(table["subtype"], table["cases"], strict=True)
+        ],
+        fontsize=8,
+    )
+    axes.set(xscale="log", ylim=(len(table) - 0.3, -0.7), title=table["variant_id"].iloc[0])
+    axes.xaxis.set(
+        major_locator=ticker.MaxNLocator(6),
+        major_formatter=ticker.FormatStrFormatter("%g"),
+        minor_locator=ticker.NullLocator(),
+    )
+    axes.set_xlabel(f"Odds ratio against {'controls' if result.record['controls'] else 'the first subtype'}")
+    return figure
+
+
+def for_report(result: Result) -> Iterator[Plot]:
+    if "manhattan" in result.details:
+        yield Plot("manhattan", "Every tested variant, in input order. The dashed line is p = 5e-8.", manhattan(result))
+        yield Plot("qq", "Most variants have no effect, so the points should follow the line.", qq(result))
+    for hit in result.tables["odds_ratios"]["hit"].unique() if "odds_ratios" in result.tables else ():
+        row = result.hits.iloc[hit - 1]
+        caption = "Odds ratios per effect allele under the design, with 95% limits. In brackets: fully typed cases."
+        heading = f"{hit}. {row['variant_id']} at {row['chromosome']}:{row['base_pair_location']}, allele {row['effect_allele']}"
+        yield Plot(f"forest_{hit}", caption, forest(result, hit - 1), heading)

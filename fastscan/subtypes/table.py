@@ -1,0 +1,76 @@
+"""The columns of hits.tsv and variants.tsv.gz."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastscan.io.genotypes.blocks import Variants
+from fastscan.io.result_tables import safe_text
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_rows
+from fastscan.subtypes.statistics import ROW, STATUSES
+
+VARIANTS_FILE = "variants.tsv.gz"
+#: Float32 sums give about five good digits; float64 more than are printed.
+SCREENED_DIGITS, EXACT_DIGITS = 6, 12
+_LABELS = {
+    "chromosome": "chromosome",
+    "base_pair_location": "position",
+    "effect_allele": "effect",
+    "other_allele": "other",
+    "variant_id": "id",
+}
+_MIXED = ("p_fixed", "p_random", "p_heterogeneity")
+_UNSAFE = re.compile(r'[\t\n\r"]|\0\'*(=|[+@-][^\0])')
+
+
+def header_line(mixed: bool) -> bytes:
+    names = [*_LABELS, *_numbers(np.zeros(0, ROW), 0, mixed)]
+    return ("\t".join(name.removeprefix("log:") for name in names) + "\n").encode()
+
+
+def variant_lines(variants: Variants, rows: np.ndarray, df: int, mixed: bool, digits: int) -> bytes:
+    numbers = _numbers(rows, df, mixed)
+    values, kinds = (
+        np.column_stack([values for values, _ in numbers.values()]).astype(float, copy=False),
+        [kind for _, kind in numbers.values()],
+    )
+    labels = (safe_labels(getattr(variants, field)) for field in _LABELS.values())
+    lines = map(
+        "\t".join, zip(*labels, formatted_rows(values, kinds, digits, [*STATUSES, "FALSE", "TRUE"]), strict=True)
+    )
+    return ("\n".join(lines) + "\n").encode() if len(rows) else b""
+
+
+def safe_labels(labels: np.ndarray) -> list[str]:
+    listed = labels.tolist()
+    joined = "\0" + "\0".join(listed)
+    suspect = any(mark in joined for mark in '\t\n\r"=+@-') and _UNSAFE.search(joined)
+    return [safe_text(label) for label in listed] if suspect else listed
+
+
+def hit_table(variants: Variants, rows: np.ndarray, df: int, mixed: bool) -> pd.DataFrame:
+    columns: dict[str, Any] = {name: pd.Series(getattr(variants, field), dtype=str) for name, field in _LABELS.items()}
+    columns["base_pair_location"] = pd.to_numeric(variants.position, errors="coerce")
+    columns |= {name: values for name, (values, _) in _numbers(rows, df, mixed).items() if name != "neg_log_10_p_value"}
+    columns["status"] = pd.Series(np.array(STATUSES)[rows["status"]], dtype=str)
+    return pd.DataFrame(columns | ({"refitted": rows["refitted"]} if mixed else {}))
+
+
+def _numbers(rows: np.ndarray, df: int, mixed: bool) -> dict[str, tuple[Any, int]]:
+    columns = {
+        "effect_allele_frequency": (rows["frequency"], REAL),
+        "n": (rows["n"], WHOLE),
+        "n_missing": (rows["n_missing"], WHOLE),
+        "statistic": (rows["statistic"], REAL),
+        "df": (np.full(len(rows), df), WHOLE),
+        "log:p_value": (rows["p_value"], LOGGED),
+        "neg_log_10_p_value": (rows["p_value"] / -math.log(10), REAL),
+        "status": (rows["status"], WORD),
+    }
+    if mixed:
+        columns |= {f"log:{name}": (rows[name], LOGGED) for name in _MIXED}
+        columns["refitted"] = rows["refitted"] + len(STATUSES), WORD
+    return columns

@@ -1,0 +1,254 @@
+"""Every genotype format, against independent readers and against each other."""
+
+import gzip
+import shutil
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+from bed_reader import open_bed
+
+import fastscan
+from fastscan import InputError, subtypes
+from fastscan.io.genotypes.formats import open_genotypes
+from fastscan.io.options import GenotypeOptions
+from tests.subtypes.studies import SETTINGS, rows_of
+
+CFH = "vcf/1000g.phase1.20110521.CFH.var.anno.vcf.gz"
+
+
+def read(source, **options):
+    """Dosages with (chromosome, position, other allele, effect allele) for rows and IDs for columns."""
+    with open_genotypes(source, GenotypeOptions(**options)) as genotypes:
+        blocks = [genotypes.read(*run) for run in genotypes.runs()]
+        labels = [
+            np.concatenate([getattr(block.variants, name) for block in blocks])
+            for name in ("chromosome", "position", "other", "effect")
+        ]
+        values = np.concatenate([block.dosages(len(genotypes.samples)) for block in blocks])
+        return pd.DataFrame(values.astype(float), pd.MultiIndex.from_arrays(labels), genotypes.samples)
+
+
+def parse_vcf(path, field="GT", haploid=2):
+    """The same, from the text, with no library."""
+    rows = {}
+    with (gzip.open if str(path).endswith("gz") else open)(path, "rt") as file:
+        for line in file:
+            cells = line.rstrip("\n").split("\t")
+            if line.startswith("#"):
+                samples = cells[9:]
+                continue
+            values = [cell.split(":")[cells[8].split(":").index(field)] for cell in cells[9:]]
+            for number, alt in enumerate(cells[4].split(","), 1):
+                calls = (value.replace("|", "/").split("/") for value in values)
+                counts = [
+                    np.nan if "." in call else call.count(str(number)) * (haploid if len(call) == 1 else 1)
+                    for call in calls
+                ]
+                rows[cells[0], cells[1], cells[3], alt, len(rows)] = (
+                    counts if field == "GT" else [float(value) for value in values]
+                )
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples([key[:4] for key in rows]), samples, float)
+
+
+def same(found, expected, tolerance=1e-6):
+    assert list(found.index) == list(expected.index) and list(found.columns) == list(expected.columns)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "vcf/LCT.vcf.gz",
+        "vcf/hapmap_exome_chr22.vcf.gz",
+        "vcf/small.chrX.unphased.vcf.gz",
+        "vcz/chr22.vcf.gz",
+        "bgen/all.anno.filtered.extract.vcf.gz",
+        CFH,
+    ],
+)
+def test_vcf_calls(data, name):
+    same(read(data / "genotypes" / name, field="GT"), parse_vcf(data / "genotypes" / name))
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [(CFH, 1e-6), ("converted/cfh.pgen", 1e-4), ("converted/cfh_v1.2.bgen", 2.1e-3), ("converted/cfh_v1.3.bgen", 1e-4)],
+)
+def test_dosages(data, name, tolerance):
+    same(read(data / "genotypes" / name), parse_vcf(data / "genotypes" / CFH, "DS"), tolerance)
+
+
+@pytest.mark.parametrize("name", ["plink1/LCT.bed", "panel/1kg_phase1_panel.bed"])
+def test_bed(data, name):
+    outside = open_bed(data / "genotypes" / name)
+    labels = pd.MultiIndex.from_arrays(
+        [outside.chromosome, outside.bp_position.astype(str), outside.allele_2, outside.allele_1]
+    )
+    same(read(data / "genotypes" / name), pd.DataFrame(outside.read().T, labels, outside.iid))
+
+
+def test_zipped_store_and_bgen_files(data):
+    folder = data / "genotypes"
+    same(read(folder / "vcz/chr22.vcz.zip"), parse_vcf(folder / "vcz/chr22.vcf.gz"))
+    calls = parse_vcf(folder / "bgen/all.anno.filtered.extract.vcf.gz")
+    same(read(folder / "bgen/all.anno.filtered.extract.bgen", sample_labels=list(calls.columns)), calls, 1e-4)
+    zlib, zstd = (read(folder / f"bgen/example.16bits{kind}.bgen") for kind in ("", ".zstd"))
+    same(zstd, zlib)
+    same(read(folder / "bgen/example.16bits.bgen", sample_labels=folder / "bgen/example.sample"), zlib)
+    pgen = read(folder / "plink2/bgen_example.16bits.pgen")
+    assert [(at, a, b) for _, at, a, b in pgen.index] == [(at, b, a) for _, at, a, b in zlib.index] and zlib.shape == (
+        199,
+        500,
+    )
+    np.testing.assert_allclose(2 - pgen, zlib, atol=2e-4)
+
+
+@pytest.mark.skipif(not shutil.which("plink2"), reason="plink2 is not installed")
+@pytest.mark.parametrize("kind", ["pgen", "bcf"])
+def test_pgen_and_bcf_against_plink2(data, kind, tmp_path):
+    (path,) = (data / "genotypes").glob("plink2/chr21*.pgen" if kind == "pgen" else "bcf/*.bcf")
+    source = ["--pfile", path.with_suffix(""), "vzs"] if kind == "pgen" else ["--bcf", path, "--output-chr", "chrM"]
+    subprocess.run(["plink2", *source, "--export", "vcf", "--out", tmp_path / "out"], check=True, capture_output=True)
+    same(read(path), parse_vcf(tmp_path / "out.vcf"))
+
+
+def test_same_p_values_and_aligned_signs_from_real_vcf_and_bed(data):
+    from fastscan.subtypes.simulation import draw_phenotypes
+
+    files = data / "genotypes/vcf/LCT.vcf.gz", data / "genotypes/plink1/LCT.bed"
+    people = draw_phenotypes(np.zeros((503, 24)), 0.1, np.random.default_rng(0)).set_axis(open_bed(files[1]).iid)
+    vcf, bed = (
+        subtypes.scan(file, people, **SETTINGS | {"markers": "ER,PR"}, details=607).hits.set_index("variant_id")
+        for file in files
+    )
+    bed = bed.loc[vcf.index]
+    np.testing.assert_allclose(vcf["p_value"], bed["p_value"], rtol=1e-9)
+    signs = np.where(vcf["effect_allele"] == bed["effect_allele"], 1, -1)
+    assert (signs < 0).sum() > 50
+    np.testing.assert_allclose(vcf["beta_ER"], signs * bed["beta_ER"], atol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """A VCF with missing, half-missing and haploid calls, a multi-allelic site and dosages."""
+    folder, generator = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    people = subtypes.simulate(people=901, variants=1).tables["phenotypes"]
+    lines = [
+        "##fileformat=VCFv4.2",
+        "##contig=<ID=1>",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">',
+        '##FORMAT=<ID=DS,Number=A,Type=Float,Description="">',
+    ]
+    lines.append("\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *people.index]))
+    for site in range(12):
+        calls = generator.choice(
+            [["0/0", "0|1", "1/1", "1/0"], ["0/0", "1/2", "2/2", "0/1"], ["0", "1", "0/1", "1/1"]][
+                {4: 1, 7: 2}.get(site, 0)
+            ],
+            901,
+        ).astype(object)
+        calls[:3] = "./.", "./1", "."
+        alts = (1, 2) if site == 4 else (1,)
+        dosages = [",".join(f"{call.count(str(alt)) * 0.75 + 0.125:g}" for alt in alts) for call in calls]
+        lines.append(
+            "\t".join(
+                [
+                    "1",
+                    str(100 + site),
+                    f"rs{site}",
+                    "A",
+                    "C,T" if site == 4 else "C",
+                    ".",
+                    ".",
+                    ".",
+                    "GT:DS",
+                    *(f"{a}:{b}" for a, b in zip(calls, dosages, strict=True)),
+                ]
+            )
+        )
+    (folder / "g.vcf").write_text("\n".join(lines) + "\n")
+    return folder / "g.vcf", people
+
+
+def tool(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True, text=True
+    ).stdout
+
+
+@pytest.mark.parametrize("store", ["ours.vcz", "ours.h5", "bio2zarr 2", "bio2zarr 3"])
+def test_stores_equal_their_vcf(study, store, tmp_path):
+    vcf, people = study
+    path = tmp_path / (store if "ours" in store else "theirs.vcz")
+    if "ours" in store:
+        fastscan.convert(vcf, path)
+    else:
+        tool("bio2zarr", "vcf2zarr", "convert", "-Q", "-l", 5, "-w", 300, "--zarr-format", store[-1], vcf, path)
+    for haploid in (1, 2):
+        same(read(path, field="GT", haploid=f"0/{haploid}"), parse_vcf(vcf, haploid=haploid))
+    same(read(path), read(vcf))
+    assert (
+        read(path).iloc[5].isin([0.125, 0.875, 1.625]).all()
+        and read(path).iloc[8].isin([0.25, 1.75, 0.875, 1.625, 0.125]).all()
+    )
+    assert subtypes.scan(path, people, **SETTINGS, details=1).hits.equals(
+        subtypes.scan(vcf, people, **SETTINGS, details=1).hits
+    )
+
+
+def test_vcztools_reads_our_store(study, tmp_path):
+    fastscan.convert(study[0], tmp_path / "ours.vcz")
+    (tmp_path / "back.vcf").write_text(tool("vcztools", "view", tmp_path / "ours.vcz"))
+    same(parse_vcf(tmp_path / "back.vcf"), parse_vcf(study[0]))
+    np.testing.assert_allclose(
+        parse_vcf(tmp_path / "back.vcf", "DS")[:4],
+        parse_vcf(study[0])[:4].mul(0.75).add(0.125).fillna(read(study[0])[:4]),
+    )
+
+
+def test_anybodys_dataset(study, tmp_path):
+    vcf, people = study
+    calls = parse_vcf(vcf).fillna(-9).astype(np.int8)
+    with h5py.File(tmp_path / "g.h5", "w") as file:
+        file["a/calls"], file["people"], file["names"] = (
+            calls.to_numpy().T,
+            list(calls.columns),
+            [f"v{n}" for n in range(13)],
+        )
+    zarr.save_array(tmp_path / "g.zarr", calls.to_numpy())
+    subtypes.scan(vcf, people, **SETTINGS, field="GT", out=tmp_path / "vcf")
+    for name, source in (("h5", f"{tmp_path}/g.h5::/a/calls"), ("zarr", f"{tmp_path}/g.zarr::/")):
+        subtypes.scan(
+            source,
+            people,
+            **SETTINGS,
+            sample_labels=f"{tmp_path}/g.h5::/people",
+            feature_labels=f"{tmp_path}/g.h5::/names",
+            out=tmp_path / name,
+        )
+        assert list(rows_of(tmp_path / name)["p_value"]) == list(rows_of(tmp_path / "vcf")["p_value"])
+        assert rows_of(tmp_path / name)["variant_id"][12] == "v12"
+
+
+@pytest.mark.parametrize(
+    "name", [CFH, "converted/cfh.pgen", "converted/cfh_v1.3.bgen", "vcz/chr22.vcz.zip", "plink1/LCT.bed"]
+)
+def test_a_cut_off_file_is_refused(data, name, tmp_path):
+    source = data / "genotypes" / name
+    for path in source.parent.glob(f"{source.stem}.*"):
+        (tmp_path / path.name).write_bytes(
+            path.read_bytes()[: path.stat().st_size * 2 // 3 if path == source else None]
+        )
+    with pytest.raises(InputError, match="cut off"):
+        read(tmp_path / source.name)
+
+
+def test_a_missing_library_names_its_extra(study, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyvcf2", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[vcf\]'"):
+        read(study[0])
