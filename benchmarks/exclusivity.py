@@ -1,6 +1,7 @@
 """The set scans beside their naive module, which is timed on the ranking's own test alone."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def run(setting: Setting) -> Iterator[Row]:
         sample = [own.to_numpy()[generator.choice(genes, size, replace=False)] for _ in range(setting.pick(500, 3))]
         for rank_by, test, column in (("exact", naive.exact_p, "exact_p"), ("vuong", naive.vuong_z, "vuong_z")):
             seconds, result = scan_seconds(exclusivity.scan, own, size=size, rank_by=rank_by)
-            naive_seconds, _ = timed(lambda test=test, sample=sample: [test(members) for members in sample])  # type: ignore[misc]
+            naive_seconds, _ = timed(partial(list, map(test, sample)))
             best = result.hits[:5]
             agree(
                 [test(own.loc[list(names)].to_numpy()) for names in best.filter(regex="^gene_").to_numpy()],

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +25,13 @@ def _plink_rates(bed: Path, people: pd.DataFrame, variants: int, hit: str) -> di
     table = people.assign(case=people["case"] + 1)[["case", *COVARIATES]].reset_index()
     table.insert(0, "#FID", table["IID"])
     table.to_csv(bed.parent / "plink.tsv", sep="\t", index=False)
-    command = f"plink2 --threads 1 --bfile {bed.stem} --pheno plink.tsv --pheno-name case --covar plink.tsv --covar-name {' '.join(COVARIATES)} --covar-variance-standardize --out plink --glm hide-covar".split()
+    command = (
+        f"plink2 --threads 1 --bfile {bed.stem} --pheno plink.tsv --pheno-name case --covar plink.tsv "
+        f"--covar-name {' '.join(COVARIATES)} --covar-variance-standardize --out plink --glm hide-covar"
+    ).split()
     rates = {}
     for name, mode in (("plink2 --glm", []), ("plink2 cc-residualize", ["cc-residualize"])):
-        seconds, _ = timed(
-            lambda mode=mode: subprocess.run(command + mode, cwd=bed.parent, check=True, capture_output=True)
-        )  # type: ignore[misc]
+        seconds, _ = timed(partial(subprocess.run, command + mode, cwd=bed.parent, check=True, capture_output=True))
         rates[name] = variants / seconds
         found = pd.read_csv(next(bed.parent.glob("plink.case.glm.*")), sep="\t", index_col="ID")
         logistic = subtypes.test(bed, people, **_STUDY, variants=[hit], quiet=True).hits["case_control_se"][0]  # type: ignore[arg-type]

@@ -43,11 +43,13 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         genes, samples = inputs.scores.shape
         if not main.locus_pairs:
             raise InputError(
-                f"With {samples} samples and {len(starts):,} loci, no pair of loci has {options.min_cell} samples in each "
+                f"With {samples} samples and {len(starts):,} loci, no pair of loci has {options.min_cell} samples "
+                f"in each "
                 "of its four cells. Lower --min-cell, or give more samples."
             )
         log.info(
-            f"{genes:,} genes; {len(inputs.markers):,} markers in {len(starts):,} loci, of which {main.locus_pairs:,} pairs can be tested."
+            f"{genes:,} genes; {len(inputs.markers):,} markers in {len(starts):,} loci, of which "
+            f"{main.locus_pairs:,} pairs can be tested."
         )
     tally, *repeats = run.scan(main, _permuted(cross, criteria, options), options.permutations)
     with run.timed("follow_up"):
@@ -64,7 +66,8 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         log.info(f"{record['modules']:,} modules of {record['gene_pairs']:,} gene pairs are hits.")
         if record["degenerate"]:
             log.warning(
-                f"{record['degenerate']:,} modules were not tested, as their genes are perfectly correlated within a cell."
+                f"{record['degenerate']:,} modules were not tested, as their genes are perfectly correlated within "
+                f"a cell."
             )
         record |= _sensitivity(cross, criteria, table["pa_score"].to_numpy(), options)
         if repeats:
@@ -90,7 +93,8 @@ def test(options: TestOptions, run: Run) -> Findings:
         if sums[model.N].min() < options.min_cell:
             sizes = ", ".join(f"{size:.0f}" for size in sums[model.N, 0])
             raise InputError(
-                f"The four cells have {sizes} samples, and each needs {options.min_cell}. Lower --min-cell, or take unlinked markers."
+                f"The four cells have {sizes} samples, and each needs {options.min_cell}. Lower --min-cell, or take "
+                f"unlinked markers."
             )
         if model.is_degenerate(sums)[0]:
             raise InputError(
@@ -163,7 +167,7 @@ def _sensitivity(
         inside = (pairs[0] >= loci.start) & (pairs[0] < loci.stop)
         testable[inside] = valid[pairs[0, inside] - loci.start, pairs[1, inside]]
     pairs, genes = pairs[:, testable][:, :_RANDOM_MODULES], len(cross.scores)
-    first = generator.integers(genes, size=pairs.shape[1])
+    first = generator.integers(genes, size=len(pairs[0]))
     second = (first + generator.integers(1, genes, len(first))) % genes
     sums = model.cell_sums(cross, np.column_stack([first, second, *pairs]))
     sums = sums[:, ~model.is_degenerate(sums)]

@@ -22,12 +22,14 @@ def methods(record: dict[str, Any]) -> str:
     if "loci" in record:
         screen = "an exact bound" if record["pa_cutoff"] is None else f"a PA-score above {record['pa_cutoff']:g}"
         sentences.append(
-            f"Markers that differed in at most {options['merge_within']} samples were merged, leaving {record['loci']:,} "
+            f"Markers that differed in at most {options['merge_within']} samples were merged, leaving "
+            f"{record['loci']:,} "
             f"loci for {record['genes']:,} genes. The {record['tests']:,} modules were screened by {screen}, and "
             f"{record['gene_pairs']:,} gene pairs had a hit."
         )
     if record.get("fdr") is not None:
         sentences.append(
-            f"By {options['permutations']} permutations of the samples, the false discovery rate was {record['fdr']:.2g}."
+            f"By {options['permutations']} permutations of the samples, the false discovery rate was "
+            f"{record['fdr']:.2g}."
         )
     return " ".join(sentences)

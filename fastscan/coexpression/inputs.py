@@ -70,7 +70,8 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
             log.info(f"Dropped {(~varying).sum():,} constant genes: {examples(genes[~varying])}.")
         if varying.sum() < 2:
             raise InputError(
-                f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check --genes and --max-missing."
+                f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check "
+                f"--genes and --max-missing."
             )
     markers = genotypes.features[order][typed]
     return Inputs(
@@ -86,7 +87,8 @@ def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: 
         )
     if not kept.all():
         log.info(
-            f"Dropped {(~kept).sum():,} {what} that are missing in more than {options.max_missing:.0%} of samples (--max-missing): {examples(names[~kept])}."
+            f"Dropped {(~kept).sum():,} {what} that are missing in more than {options.max_missing:.0%} of samples "
+            f"(--max-missing): {examples(names[~kept])}."
         )
     return kept
 

@@ -29,7 +29,6 @@ from fastscan.numerics.vectors import (
     broadcast,
     fma,
     joined,
-    spread,
     less,
     load,
     lowest_bit,
@@ -37,6 +36,7 @@ from fastscan.numerics.vectors import (
     negated,
     peek,
     select,
+    spread,
     store,
     to_float,
     without_lowest,
@@ -192,7 +192,7 @@ def _advanced(block: Block, path: Path, part: int, sums: Rows) -> Rows:
     index = peek(path.edges, part)
     # An end marker keeps LLVM from unrolling, which would only add branches to so short a loop.
     while peek(path.entries, index) >= 0:
-        at, index = np.int64(peek(path.entries, index)) * STRIP, index + 1
+        at, index = peek(path.entries, index) * STRIP, index + 1
         y = _load_columns(block.column_scores, at & ~STRIP)
         a, b = fma(_everywhere(xs, at), y, a), fma(_everywhere(xs, at + 1), y, b)
         c, d = fma(_everywhere(xs, at + 2), y, c), fma(_everywhere(xs, at + 3), y, d)

@@ -1,7 +1,7 @@
 """The options of the coexpression commands."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
@@ -14,7 +14,7 @@ class ModuleOptions(CrossOptions):
         "Matrix or store of gene expression, or a cross's phenotypes.", kind="file", kw_only=False
     )
     collapse: Literal["dominant", "recessive"] | None = option(
-        "Join heterozygotes with the second (dominant) or first (recessive) homozygote.  [default: refuse three classes]",
+        "Join heterozygotes with the second (dominant) or first (recessive) homozygote.  [default: neither]",
         default=None,
         choices=("dominant", "recessive"),
     )
@@ -29,9 +29,7 @@ class ModuleOptions(CrossOptions):
         high=1,
         metavar="P",
     )
-    max_p: float = option(
-        "A hit needs a p-value under P.", default=1e-12, kind="float", low=1e-300, high=1, metavar="P"
-    )
+    max_p: Any = option("A hit needs a p-value under P.", default=1e-12, kind="float", low=1e-300, high=1, metavar="P")
 
 
 class ScanOptions(ModuleOptions, engine.ScanOptions):

@@ -34,9 +34,8 @@ def locus_map(result: Result) -> Figure:
     """Where the hits' pairs of loci lie. A point's area grows with its number of hits."""
     (pairs, counts), loci = result.details["locus_pairs"], result.details["loci"]
     figure, axes = canvas(5.2, 5)
-    axes.scatter(
-        *floats(pairs).reshape(-1, 2).T, s=np.minimum(12 * floats(counts), 300), color=BLUE, alpha=0.55, linewidths=0
-    )
+    first, second = floats(pairs).reshape(-1, 2).T
+    axes.scatter(first, second, s=np.minimum(12 * floats(counts), 300), color=BLUE, alpha=0.55, linewidths=0)
     axes.set(xlim=(-1, loci), ylim=(-1, loci), xlabel="First locus", ylabel="Second locus", title="Loci of the hits")
     if result.details["chromosomes"]:
         names, starts, sizes = np.unique(result.details["chromosomes"], return_index=True, return_counts=True)
@@ -69,7 +68,10 @@ def for_report(result: Result) -> Iterator[Plot]:
         yield Plot("false_discovery_rate", caption, false_discovery_rate(result))
     for hit in range(len(result.details["leading"])):
         row = result.hits.iloc[hit]
-        heading = f"{hit + 1}. {row['gene_1']} and {row['gene_2']} under {row['locus_1']} \u00d7 {row['locus_2']}, pattern {row['pattern']}"
+        heading = (
+            f"{hit + 1}. {row['gene_1']} and {row['gene_2']} under {row['locus_1']} \u00d7 {row['locus_2']}, "
+            f"pattern {row['pattern']}"
+        )
         yield Plot(
             f"cells_{hit + 1}",
             "Normal scores in the four cells. Cells of one colour share a correlation.",

@@ -118,7 +118,7 @@ class ModuleScan(Scan):
     def screened(self, tile: tuple[range, range]) -> Iterator[np.ndarray]:
         """The tile's modules that pass the float32 screen, in batches."""
         calls = self.cross.calls
-        loci, samples = calls.shape
+        loci = len(calls)
         (xs, rows), (ys, columns) = (self._genes(genes) for genes in tile)
         tables = aligned_zeros((3, xs.shape[1], ys.shape[1]), np.float32)
         products = xs.T @ ys

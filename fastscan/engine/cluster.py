@@ -4,6 +4,7 @@ import collections
 import contextlib
 import itertools
 import json
+import logging
 import os
 import pickle
 import threading
@@ -18,7 +19,7 @@ import distributed
 from distributed.comm import CommClosedError
 
 from fastscan._version import __version__
-from fastscan.engine.scan import Scan, TileResult
+from fastscan.engine.scan import Scan
 from fastscan.engine.threads import Sink
 from fastscan.errors import InputError, RunError
 from fastscan.messages import log
@@ -51,8 +52,12 @@ def connect(scheduler: str) -> Iterator[distributed.Client]:
     try:
         yield client
     finally:
+        # Closing a client that is still looking for a lost scheduler makes Dask log a traceback.
+        dask_log = logging.getLogger("distributed.client")
+        was_off, dask_log.disabled = dask_log.disabled, True
         with contextlib.suppress(OSError):
             client.close(timeout=5)
+        dask_log.disabled = was_off
 
 
 def _versioned(function_name: str) -> Callable[..., Any]:

@@ -97,13 +97,15 @@ def _search(cohort: Cohort, options: ScanOptions) -> Search:
 def _warn(options: ScanOptions | TestOptions) -> None:
     if options.rank_by == "vuong":
         log.warning(
-            "The Vuong p-value is not a valid test of independence: it rejects most sets of independent genes with equal "
+            "The Vuong p-value is not a valid test of independence: it rejects most sets of independent genes "
+            "with equal "
             "frequencies, and misses exclusive genes with unequal ones. Use exact_p for inference."
             + (" It also ignores --strata." if options.strata else "")
         )
     if options.estimate_errors:
         log.warning(
-            "Estimated error rates are poorly determined: in a nearly pure set, coverage and the false-negative rate are "
+            "Estimated error rates are poorly determined: in a nearly pure set, coverage and the false-negative "
+            "rate are "
             "confounded, even with 100,000 patients. Give known rates where you can."
         )
 

@@ -63,7 +63,8 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
                 alterations = _common_genes(alterations, options)
         if repeats := len(complete) - len(set(map(tcga.patient_of, alterations.samples))):
             log.warning(
-                f"{repeats:,} samples are further tumours of a patient, and count as patients. With --clinical only one is kept."
+                f"{repeats:,} samples are further tumours of a patient, and count as patients. With --clinical only "
+                f"one is kept."
             )
         strata = np.unique(labels, return_inverse=True)[1]
         if strata.max() >= MOST_STRATA:

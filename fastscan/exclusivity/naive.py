@@ -42,7 +42,8 @@ def exact_p(calls: np.ndarray, strata: np.ndarray | None = None) -> float:
     overall = np.ones(1)
     for stratum in np.unique(strata):
         own = calls[:, strata == stratum]
-        patients, chances = own.shape[1], np.ones(1)
+        patients = own.shape[1]
+        chances: np.ndarray = np.ones(1)
         for count in own.sum(axis=1):
             covered, added = np.flatnonzero(chances)[:, None], np.arange(count + 1)
             steps = np.exp(stats.hypergeom.logpmf(added, patients, patients - covered, count))

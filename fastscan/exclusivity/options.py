@@ -63,7 +63,8 @@ class SetOptions(AlterationOptions):
     def check_size(self, size: int) -> None:
         if self.estimate_errors and size < 4 and not self.allow_unidentifiable:
             raise InputError(
-                f"Error rates are not identifiable from {size} genes: different rates fit equally well. Take four or more, "
+                f"Error rates are not identifiable from {size} genes: different rates fit equally well. Take four "
+                f"or more, "
                 "give --false-positive and --false-negative, or insist with --allow-unidentifiable."
             )
 

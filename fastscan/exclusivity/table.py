@@ -18,7 +18,10 @@ _ROW_TYPES = {
     **dict.fromkeys(
         ("coverage", "impurity", "false_positive", "false_negative", "vuong_z", "log:vuong_p", "log:exact_p"), float
     ),
-    **{"weakest_gene": str, "log:weakest_p": float, "covered": int, "weight": int},
+    "weakest_gene": str,
+    "log:weakest_p": float,
+    "covered": int,
+    "weight": int,
     **dict.fromkeys(("log_likelihood", "log_likelihood_independent", "vuong_sd"), float),
 }
 
@@ -113,7 +116,7 @@ def permutation_p(cohort: Cohort, genes: np.ndarray, covered: int, permutations:
         union = np.zeros((block.stop - block.start, len(sizes)), np.int64)
         for counts in cohort.counts[genes]:
             union += generator.hypergeometric(sizes - union, union, counts)
-        as_good += np.count_nonzero(union.sum(axis=1) >= covered)
+        as_good += int((union.sum(axis=1) >= covered).sum())
     return (1 + as_good) / (1 + permutations)
 
 

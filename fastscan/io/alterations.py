@@ -91,7 +91,8 @@ def read_alterations(options: AlterationOptions, known: Collection[str], ledger:
     copy_number = joined(kinds["copy number"]) if "copy number" in kinds else None
     if copy_number is not None:
         log.info(
-            f"Copy number counts as altered where it is {' or '.join(map(str, sorted(set(_CALLED[options.call]))))} (--call {options.call})."
+            f"Copy number counts as altered where it is {' or '.join(map(str, sorted(set(_CALLED[options.call]))))} "
+            f"(--call {options.call})."
         )
         kinds["copy number"] = [_called(matrix, options.call) for matrix in kinds["copy number"]]
     calls = _combined({kind: joined(members) for kind, members in kinds.items()}, typed, ledger)

@@ -58,7 +58,8 @@ def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str]) -> Matr
             f"{unknown[0]!r}. The codes are {tabulated}. Correct it, write NA, or name the codes with --codes A,H,B."
         )
     log.info(
-        f"{matrix.name}: genotype codes {tabulated}; by allele order, {' < '.join(sorted(found, key=classes.__getitem__))}."
+        f"{matrix.name}: genotype codes {tabulated}; by allele order, "
+        f"{' < '.join(sorted(found, key=classes.__getitem__))}."
     )
 
     def take(rows: np.ndarray) -> np.ndarray:

@@ -106,7 +106,8 @@ class _Events:
         added = [name for name in sequenced if tcga.patient_of(name) not in named]
         if unlisted := named - set(map(tcga.patient_of, sequenced)):
             log.warning(
-                f"{source}: {len(unlisted):,} samples have rows but are not listed as sequenced, and are kept: {examples(sorted(unlisted))}."
+                f"{source}: {len(unlisted):,} samples have rows but are not listed as sequenced, and are kept: "
+                f"{examples(sorted(unlisted))}."
             )
         for name in added:
             self.add(name, (), 0)

@@ -11,7 +11,14 @@ from fastscan.messages import log
 _WORDS = {
     **dict.fromkeys(("negative", "neg", "-", "\u2212", "no", "n", "absent"), 0.0),
     **dict.fromkeys(("positive", "pos", "+", "yes", "y", "present"), 1.0),
-    **{"i": 1.0, "ii": 2.0, "iii": 3.0, "iv": 4.0, "1": 1.0, "2": 2.0, "3": 3.0, "4": 4.0},
+    "i": 1.0,
+    "ii": 2.0,
+    "iii": 3.0,
+    "iv": 4.0,
+    "1": 1.0,
+    "2": 2.0,
+    "3": 3.0,
+    "4": 4.0,
     **dict.fromkeys(("equivocal", "indeterminate", "x", "not done"), np.nan),
 }
 _UNKNOWN_CODES = (888, -9)
@@ -23,11 +30,12 @@ def read_marker(table: Table, column: str) -> np.ndarray:
     cells = table.text(column)
     if "+" in cells:
         words |= (cells == "-") | (cells == "\u2013")
-    for row in np.flatnonzero(words):
+    for row in np.flatnonzero(words).tolist():
         word = re.sub(r"^(grade|stage|g)[ _]?", "", cells[row].casefold().replace("\u2013", "-"))
         if word not in _WORDS:
             raise InputError(
-                f"{table.place(row, column)}: {cells[row][:60]!r} is not a marker value. Use numbers, positive/negative, "
+                f"{table.place(row, column)}: {cells[row][:60]!r} is not a marker value. Use numbers, "
+                f"positive/negative, "
                 "+/- or I/II/III, and NA or 888 where it is unknown."
             )
         values[row] = _WORDS[word]

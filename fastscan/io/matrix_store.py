@@ -117,7 +117,8 @@ def dataset_layout(
     ):
         if labels is not None and len(labels) != length:
             raise InputError(
-                f"{name} has shape {array.shape}, but --{option}-labels has {len(labels):,} names. Give one for each {option}."
+                f"{name} has shape {array.shape}, but --{option}-labels has {len(labels):,} names. Give one for "
+                f"each {option}."
             )
     return features, samples, turned
 

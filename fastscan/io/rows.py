@@ -178,7 +178,7 @@ def as_text(value: Any) -> str:
     """A typed cell as it would be written. Whole numbers lose the .0 that spreadsheets give them."""
     if isinstance(value, bytes):
         return value.decode(errors="replace")
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 1e16:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 1e16:
         return str(int(value))
     if isinstance(value, datetime.date):
         return str(value).removesuffix(" 00:00:00")

@@ -42,7 +42,8 @@ def inlined(function: Function) -> Function:
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, **options}
+    compiled: Any = numba.njit(**settings)(function)
     if not _settings.DISABLE_JIT:
         # Numba would compile a callee anew for each constant that it is called with. LLVM folds those anyway.
         resolve = compiled.get_call_template

@@ -53,7 +53,7 @@ def _declare(function: Any, arguments: tuple[Any, ...], result: Callable[..., An
         fits = len(given) == len(arguments) and all(map(isinstance, given, arguments))
         return result(*given) if fits else None
 
-    typers = [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)]
+    typers: list[Any] = [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)]
     type_callable(function)(lambda context: typers[len(arguments) - 1])
     lower_builtin(function, *arguments)(lambda c, b, signature, values: emit(c, b, signature, *values))
 
@@ -116,7 +116,7 @@ def peek(array: np.ndarray, index: Index) -> Any:
 def _pointer(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
+        parts = list(zip(cgutils.unpack_tuple(builder, index), signature.args[1], strict=True))
     else:
         parts = [(index, index_type)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in parts]

@@ -139,9 +139,8 @@ def _plots(result: Result) -> str:
             continue
         number += 1
         parts += ["<h2>Leading hits</h2>"] * (number == 1)
-        parts.append(
-            f"<details{' open' * (number <= _OPEN_HITS)}><summary>{escape(heading)}</summary>{_figures(plots)}</details>"
-        )
+        opened = " open" * (number <= _OPEN_HITS)
+        parts.append(f"<details{opened}><summary>{escape(heading)}</summary>{_figures(plots)}</details>")
     return "\n".join(parts)
 
 

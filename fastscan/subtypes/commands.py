@@ -84,7 +84,7 @@ def test(options: TestOptions, run: Run) -> Findings:
     """Fit named variants in full: score and Wald tests, subtype odds ratios, and the paper's comparators."""
     if not options.variants:
         raise InputError("No variant is named. Give IDs, or places such as 10:123337335.")
-    study = read_study(options, run, lambda variants: _matches(variants, options.variants).any(axis=0))
+    study = read_study(options, run, lambda variants: _matches(variants, options.variants).sum(axis=0) > 0)
     with run.timed("read"):
         wanted = _find(study.genotypes, options.variants)
     with run.timed("scan"):
@@ -165,6 +165,7 @@ def _find(genotypes: Genotypes, names: Sequence[str]) -> np.ndarray:
         places += [(0, variants.site[at], variants.alt[at], 0, 0) for at in np.flatnonzero(found.any(axis=0))]
     if not seen.all():
         raise InputError(
-            f"{genotypes.name} has no variant {names[seen.argmin()]!r}. Give its ID as the file has it, or CHR:POS."
+            f"{genotypes.name} has no variant {names[int(seen.argmin())]!r}. Give its ID as the file has it, or "
+            f"CHR:POS."
         )
     return np.array(places, CANDIDATE)

@@ -16,7 +16,8 @@ def methods(record: dict[str, Any]) -> str:
     options, mixed = record["options"], record["fixed"] is not None
     sentences = [
         f"Variants were tested by two-stage polytomous regression (Zhang et al. 2021) in fastscan {record['version']}, "
-        f"with the {'mixed-effect score test MTOP' if mixed else 'fixed-effect score test FTOP'}, in {record['cases']:,} "
+        f"with the {'mixed-effect score test MTOP' if mixed else 'fixed-effect score test FTOP'}, in "
+        f"{record['cases']:,} "
         f"cases and {record['controls']:,} controls.",
         f"A variant's effect was modelled on {', '.join(record['design'])}"
         + (f", of which {', '.join(record['fixed']) or 'none'} were fixed." if mixed else "."),
@@ -26,7 +27,8 @@ def methods(record: dict[str, Any]) -> str:
     else:
         sentences.append(
             f"The markers {', '.join(options['markers'])} defined {len(record['subtypes'])} subtypes with at least "
-            f"{options['min_subtype_cases']} fully typed cases, and unknown markers were taken as missing at random. The "
+            f"{options['min_subtype_cases']} fully typed cases, and unknown markers were taken as missing at "
+            f"random. The "
             f"covariates were {', '.join(record['covariates']) or 'none'}. A missing genotype took the variant's mean."
         )
     sentences.append(

@@ -42,7 +42,8 @@ def subtypes_of(names: Sequence[str], markers: np.ndarray, least_cases: int) -> 
     kept = counts >= least_cases
     if kept.sum() < 2:
         raise InputError(
-            f"Too few cases: of {len(markers):,}, {len(complete):,} have all markers known, and {kept.sum()} subtypes reach "
+            f"Too few cases: of {len(markers):,}, {len(complete):,} have all markers known, and {kept.sum()} "
+            f"subtypes reach "
             f"{least_cases} of those, where two are needed. Lower --min-subtype-cases, or give fewer --markers."
         )
     if kept.sum() > MOST_SUBTYPES:
@@ -80,7 +81,8 @@ def design_of(kind: Any, subtypes: Subtypes, options: FileOptions, *, case_only:
     if lost := list(design.take(~kept).names):
         if not built_in:
             raise InputError(
-                f"--design does not have full rank over the {len(design.matrix)} kept subtypes: {examples(lost)} is zero, or a "
+                f"--design does not have full rank over the {len(design.matrix)} kept subtypes: {examples(lost)} is "
+                f"zero, or a "
                 "combination of earlier columns. Remove it."
             )
         log.warning(f"The {role} loses rank over the kept subtypes, so these columns are dropped: {', '.join(lost)}.")
@@ -134,6 +136,7 @@ def _from_table(source: Any, subtypes: Subtypes, options: FileOptions) -> Design
     matrix = np.column_stack([table.numbers(name) for name in names])[matches.argmax(axis=1)]
     if (wrong := (matches.sum(axis=1) != 1) | np.isnan(matrix).any(axis=1)).any():
         raise InputError(
-            f"{table.name} (--design) needs one complete row for the subtype {subtypes.labels()[wrong.argmax()]}. Correct it."
+            f"{table.name} (--design) needs one complete row for the subtype {subtypes.labels()[wrong.argmax()]}. "
+            f"Correct it."
         )
     return Design(names, matrix)

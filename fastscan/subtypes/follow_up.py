@@ -97,7 +97,9 @@ def _comparators(study: Study, dosage: np.ndarray) -> np.ndarray:
 
     def logistic() -> None:
         one = np.ones((1, 1))
-        fit = fit_model(Outcomes(possible.any(axis=1, keepdims=True)), [Term(term.values, one) for term in covariates])
+        fit = fit_model(
+            Outcomes(possible.sum(axis=1, keepdims=True) > 0), [Term(term.values, one) for term in covariates]
+        )
         theta, covariance = variant_fit(fit, dosage, one)
         found[:3] = theta[0], covariance[0, 0] ** 0.5, wald(theta, covariance)[1]
 

@@ -24,7 +24,10 @@ from fastscan.subtypes.score_files import ScoreFile, scores_of
 from fastscan.subtypes.statistics import LOW_COUNT, Scores
 from fastscan.subtypes.table import EXACT_DIGITS, safe_labels
 
-_COLUMNS = "chromosome base_pair_location effect_allele other_allele beta standard_error effect_allele_frequency p_value n rsid"
+_COLUMNS = (
+    "chromosome base_pair_location effect_allele other_allele beta standard_error effect_allele_frequency "
+    "p_value n rsid"
+)
 #: The format has no pseudo-autosomal chromosome, and numbers the mitochondrion 25.
 _CHROMOSOMES = {"25": "23", "26": "25"}
 
@@ -127,5 +130,6 @@ def _metadata(record: dict[str, Any], options: ExportOptions, md5: str) -> dict[
         "adjusted_covariates": record["covariates"],
         "samples": [sample],
         "is_harmonised": False,
-        "author_notes": f"Contrast {options.contrast} of two-stage polytomous regression; one-step estimates from score statistics.",
+        "author_notes": f"Contrast {options.contrast} of two-stage polytomous regression; one-step estimates from "
+        f"score statistics.",
     }

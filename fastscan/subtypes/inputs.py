@@ -105,11 +105,14 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
             null.cholesky()
         except NoConvergence:
             raise InputError(
-                f"The model without any variant does not converge. A covariate ({examples(names) or 'none'}) may separate cases from "
-                "controls, or one subtype from the rest. Leave it out, merge rare categories, or raise --min-subtype-cases."
+                f"The model without any variant does not converge. A covariate ({examples(names) or 'none'}) may "
+                f"separate cases from "
+                "controls, or one subtype from the rest. Leave it out, merge rare categories, or raise "
+                "--min-subtype-cases."
             ) from None
         log.info(
-            f"Model: {len(subtypes.values)} intercepts, and {', '.join(names) or 'no covariate'}. Variants are tested on {', '.join(design.names)}."
+            f"Model: {len(subtypes.values)} intercepts, and {', '.join(names) or 'no covariate'}. Variants are "
+            f"tested on {', '.join(design.names)}."
         )
     fully_typed = (status[rows] == 0) | ~np.isnan(markers[rows]).any(axis=1)
     return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names)

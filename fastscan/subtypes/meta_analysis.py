@@ -96,7 +96,7 @@ class MetaScan(Scan):
         signs = np.where(flipped, -1.0, 1.0)[:, None]
         sums = {
             name: total(records[name] * (signs if name.endswith("_u") else 1))
-            for name in records.dtype.names
+            for name in records.dtype.names or ()
             if name[-2:] in ("_u", "_v")
         }
         if self._fixed is None:
@@ -154,7 +154,8 @@ def meta(options: MetaOptions, run: Run) -> Findings:
     with run.timed("follow_up"):
         hits, counts = run.top(tally.hits), tally.counts
         log.info(
-            f"{counts['flipped']:,} study variants had their alleles swapped; {counts['partial']:,} variants are absent from some study."
+            f"{counts['flipped']:,} study variants had their alleles swapped; {counts['partial']:,} variants are "
+            f"absent from some study."
         )
         for name, text in (
             (
@@ -191,7 +192,8 @@ def _check_alike(files: list[ScoreFile]) -> None:
             own, first = file.description[key], files[0].description[key]
             if str(own).casefold() != str(first).casefold():
                 raise InputError(
-                    f"{file.path.parent} and {files[0].path.parent} differ in {what} ({own} against {first}). Scan all studies alike."
+                    f"{file.path.parent} and {files[0].path.parent} differ in {what} ({own} against {first}). Scan "
+                    f"all studies alike."
                 )
         if any(earlier.record["fingerprint"] == file.record["fingerprint"] for earlier in files[:index]):
             raise InputError(f"{file.path.parent} is the same scan as an earlier one. Give each study once.")

@@ -92,5 +92,8 @@ def for_report(result: Result) -> Iterator[Plot]:
     for hit in result.tables["odds_ratios"]["hit"].unique() if "odds_ratios" in result.tables else ():
         row = result.hits.iloc[hit - 1]
         caption = "Odds ratios per effect allele under the design, with 95% limits. In brackets: fully typed cases."
-        heading = f"{hit}. {row['variant_id']} at {row['chromosome']}:{row['base_pair_location']}, allele {row['effect_allele']}"
+        heading = (
+            f"{hit}. {row['variant_id']} at {row['chromosome']}:{row['base_pair_location']}, allele "
+            f"{row['effect_allele']}"
+        )
         yield Plot(f"forest_{hit}", caption, forest(result, hit - 1), heading)

@@ -68,7 +68,8 @@ class ScoreFile:
             self._start = file.tell()
         if (version := self.description["format_version"]) > FORMAT_VERSION:
             raise InputError(
-                f"{self.path} has format version {version}, but this fastscan reads up to {FORMAT_VERSION}. Upgrade fastscan."
+                f"{self.path} has format version {version}, but this fastscan reads up to {FORMAT_VERSION}. Upgrade "
+                f"fastscan."
             )
 
     def block_at(self, offset: int) -> tuple[Variants, np.ndarray, int]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,10 @@ def draw_rows(frequency: int, variants: int, people: int, generator: np.random.G
 
 @takes(SimulateOptions)
 def simulate(options: SimulateOptions) -> Simulation:
-    """Cases and controls with one variant that raises the odds of ER-negative tumours. Frequencies run from 0.05 to 0.5."""
+    """Cases and controls with one variant that raises the odds of ER-negative tumours.
+
+    Allele frequencies run from 0.05 to 0.5.
+    """
     generator = np.random.default_rng(options.seed)
     planted, dosage = options.variants // 2, generator.binomial(2, 0.3, options.people)
     phenotypes = draw_phenotypes(
@@ -105,7 +109,7 @@ def _blocks(
                 frequency, (frequencies == frequency).sum(), options.people, generator
             )
         rows[sites == planted] = planted_row
-        labels = (
+        labels: tuple[Any, ...] = (
             (sites // length + 1).tolist(),
             (sites % length * 100 + 1000).tolist(),
             [f"snp{site + 1}" for site in sites.tolist()],

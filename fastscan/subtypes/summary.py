@@ -50,7 +50,8 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
         log.info(f"Inflation: lambda = {inflation:.3f}.")
         if inflation > _WARN_ABOVE:
             log.warning(
-                f"The test shows inflation (lambda = {inflation:.2f}). Over a whole genome that suggests ancestry: add principal components to --covariates."
+                f"The test shows inflation (lambda = {inflation:.2f}). Over a whole genome that suggests ancestry: "
+                f"add principal components to --covariates."
             )
     shown = np.flatnonzero(counts["heights"])
     shown = shown[(shown % 5 == 0) | (tests - below[shown] < 200)]
@@ -85,6 +86,7 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
 def warn_of_low_counts(rows: np.ndarray) -> None:
     if count := np.count_nonzero((rows["status"] == LOW_COUNT) & (rows["p_value"] < math.log(1e-5))):
         log.warning(
-            f"{count:,} hits with p under 1e-5 have the status low_count: with fewer than {SAFE_COUNT} minor alleles the "
+            f"{count:,} hits with p under 1e-5 have the status low_count: with fewer than {SAFE_COUNT} minor "
+            f"alleles the "
             f"test gives false hits. Treat them with doubt, or give --min-mac {SAFE_COUNT}."
         )

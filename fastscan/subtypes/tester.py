@@ -142,7 +142,8 @@ class Tester:
 
 def _centre(values: np.ndarray, dtype: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The centred dosages, and for each variant the number and the sum of those that are known."""
-    centred, gaps = values.astype(dtype), np.isnan(values)
+    centred: np.ndarray = values.astype(dtype)
+    gaps = np.isnan(values)
     centred[gaps] = 0
     called, total = values.shape[1] - np.count_nonzero(gaps, axis=1), centred.sum(axis=1, dtype=float)
     centred -= (total / np.maximum(called, 1)).astype(dtype)[:, None]

@@ -171,7 +171,8 @@ def block_of(genotypes: Genotypes, wanted: np.ndarray) -> Block:
 
 
 def _span_of(genotypes: Genotypes, region: Region) -> tuple[int, int]:
-    inside, seen = [], {}
+    inside: list[int] = []
+    seen: dict[str, None] = {}
     for start, stop in genotypes.runs():
         variants = genotypes.variants(start, stop)
         seen |= dict.fromkeys(variants.chromosome)

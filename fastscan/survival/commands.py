@@ -24,8 +24,8 @@ from fastscan.survival.inputs import Cohort, read_cohort
 from fastscan.survival.model import EVERYONE, PAIRWISE, Patients, packed_patients, sums_of
 from fastscan.survival.neighbours import regions_of
 from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
-from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
 from fastscan.survival.table import hit_table
+from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
 
 _SIGNIFICANT_Q = 0.05
 
@@ -104,7 +104,8 @@ def test(options: TestOptions, run: Run) -> Findings:
         tests = tests[np.argsort(np.where(done, -rounded(sums.statistic()), np.inf), kind="stable")]
     if not done.all():
         log.warning(
-            f"{(~done).sum()} tests are not done, as a group has under {options.min_deaths} deaths (--min-deaths) or no exposure."
+            f"{(~done).sum()} tests are not done, as a group has under {options.min_deaths} deaths (--min-deaths) "
+            f"or no exposure."
         )
     with run.timed("follow_up"):
         regions = np.arange(len(cohort.alterations.genes))
@@ -146,7 +147,8 @@ def _search(cohort: Cohort, options: SearchOptions, size: int, types: tuple[int,
         log.info(f"{len(altered):,} genes in {regions[-1] + 1:,} regions.")
         if cohort.alterations.copy_number and regions[-1] > max(1000, len(altered) / 2) and not options.sort_genes:
             log.warning(
-                "Neighbouring genes are unlike, so they seem not to be in genome order. --sort-genes would make the scan faster and its hits less repetitive."
+                "Neighbouring genes are unlike, so they seem not to be in genome order. --sort-genes would make the "
+                "scan faster and its hits less repetitive."
             )
     least = -np.inf if options.max_p is None else chi2_quantile(options.max_p)
     fixed = cohort.rows_of(named)

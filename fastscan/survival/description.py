@@ -7,7 +7,8 @@ READING = (
     "three predict. A negative effect, longer survival than expected, is the direction of synthetic lethality."
 )
 CITATIONS = (
-    "Matlak D, Szczurek E (2017). Epistasis in genomic and survival data of cancer patients. PLoS Comput Biol 13(7):e1005626.",
+    "Matlak D, Szczurek E (2017). Epistasis in genomic and survival data of cancer patients. PLoS Comput Biol "
+    "13(7):e1005626.",
 )
 
 
@@ -17,7 +18,8 @@ def methods(record: dict[str, Any]) -> str:
         f"Epistasis was tested with the SurvLRT likelihood-ratio test (Matlak and Szczurek 2017) in fastscan "
         f"{record['version']}, on {record['samples']['used']:,} patients with {record['deaths']:,} deaths.",
         f"Exposure to the hazard of death came from this model: {record['model']}.",
-        f"A test needed {options['min_deaths']} deaths in each of its four groups, and {record['tests']:,} tests were done.",
+        f"A test needed {options['min_deaths']} deaths in each of its four groups, and {record['tests']:,} tests "
+        f"were done.",
         "The q-values are Benjamini-Hochberg's"
         + (", as upper bounds from the hits kept." if record["q_values"] != "exact" else "."),
     ]

@@ -146,7 +146,8 @@ def _placed(alterations: Alterations, options: SearchOptions) -> Alterations:
         rows = np.array([row_of.get(gene, -1) for gene in alterations.genes])
         if (rows < 0).any():
             log.warning(
-                f"{(rows < 0).sum():,} genes are not in --map, and have no place: {examples(alterations.genes[rows < 0])}."
+                f"{(rows < 0).sum():,} genes are not in --map, and have no place: "
+                f"{examples(alterations.genes[rows < 0])}."
             )
         placed = {label: np.where(rows < 0, "", values[rows]) for label, values in annotations.items()}
         alterations = replace(alterations, annotations=alterations.annotations | placed)

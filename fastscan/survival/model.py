@@ -112,7 +112,7 @@ class Sums(NamedTuple):
     exposure: np.ndarray
 
     def testable(self, min_deaths: int) -> np.ndarray:
-        return ((self.deaths >= min_deaths) & (self.exposure > 0)).all(axis=1)
+        return np.asarray(((self.deaths >= min_deaths) & (self.exposure > 0)).all(axis=1))
 
     def fitness(self) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -51,7 +51,8 @@ def demo(options: DemoOptions) -> list[str]:
             found = list(result.hits.filter(regex=columns).iloc[0])
             missed |= found != planted
             lines.append(
-                f"{name}: planted {' '.join(planted)}; found {' '.join(found)} first among {result.record['tests']:,} tests "
+                f"{name}: planted {' '.join(planted)}; found {' '.join(found)} first among "
+                f"{result.record['tests']:,} tests "
                 f"(p = {result.hits['p_value'].iloc[0]:.1e})"
             )
     if missed:

@@ -65,7 +65,7 @@ def _facts(source: Any, options: InspectOptions) -> dict[str, Any]:
         )
     table = read_table(source, options)
     facts = {"format": f"table, {rows.format}"} | _table_facts(table)
-    if numeric and not likely_pairs(table):
+    if numeric and not likely_pairs(table) and len(set(table.cells[:, 0])) * 2 > len(table):
         try:
             return _matrix_facts(read_matrix(source, options))
         except InputError as error:

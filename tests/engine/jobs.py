@@ -34,9 +34,12 @@ def commands(folder):
     for name, size in zip(SCANS, sizes, strict=True):
         assert run(["simulate", name, "--out", str(folder / name), *size.split()]) == 0
     lines = {
-        "survival": "triplets --alterations {}/alterations.tsv --clinical {}/clinical.tsv --strata cancer_type --permutations 1",
-        "coexpression": "scan --genotypes {}/genotypes.tsv --expression {}/expression.tsv --max-p 1e-6 --permutations 1",
-        "subtypes": "scan --genotypes {}/genotypes.bed --phenotypes {}/phenotypes.tsv --status case --markers ER,PR --covariates age --scores",
+        "survival": "triplets --alterations {}/alterations.tsv --clinical {}/clinical.tsv --strata cancer_type "
+        "--permutations 1",
+        "coexpression": "scan --genotypes {}/genotypes.tsv --expression {}/expression.tsv --max-p 1e-6 "
+        "--permutations 1",
+        "subtypes": "scan --genotypes {}/genotypes.bed --phenotypes {}/phenotypes.tsv --status case --markers ER,PR "
+        "--covariates age --scores",
         "exclusivity": "scan --alterations {}/alterations.tsv --size 3 --max-q 0.3",
     }
     common = ["--top", "30", "--details", "1", "--no-report"]

@@ -22,8 +22,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 DIES = """
 import os, signal
 from fastscan.engine import worker
-usual, calls = worker.run_tiles, []
-def run_tiles(*arguments):
+def run_tiles(*arguments, usual=worker.run_tiles, calls=[]):
     results = usual(*arguments)
     calls.append(1)
     return results if len(calls) < 3 else os.kill(os.getpid(), signal.SIGKILL)
@@ -232,17 +231,21 @@ trap 'kill -9 $pids' EXIT
 ip link set lo up; ip link add hub type bridge; ip addr add 10.77.0.1/24 dev hub; ip link set hub up
 host() {
     number=$1; shift
-    unshare --net --mount sh -c 'mount -t tmpfs none "$0"; until ip link set "in$1" up 2>/dev/null; do sleep 0.05; done
-        ip link set lo up; ip addr add "10.77.0.$1/24" dev "in$1"; shift; exec "$@" >/dev/null 2>&1' "$hidden" "$number" "$@" &
+    unshare --net --mount sh -c 'mount -t tmpfs none "$0"
+        until ip link set "in$1" up 2>/dev/null; do sleep 0.05; done
+        ip link set lo up; ip addr add "10.77.0.$1/24" dev "in$1"
+        shift; exec "$@" >/dev/null 2>&1' "$hidden" "$number" "$@" &
     pids="$pids $!"
     until [ "$(readlink /proc/$!/ns/net)" != "$(readlink /proc/$$/ns/net)" ]; do sleep 0.05; done
     ip link add "out$number" type veth peer name "in$number" netns $!
     ip link set "out$number" master hub up
 }
 host 2 "$python" -m dask scheduler --host 10.77.0.2 --no-dashboard
-for number in 3 4; do host $number "$python" -m dask worker tcp://10.77.0.2:8786 --no-nanny --nthreads 1 --no-dashboard; done
+for number in 3 4; do
+    host $number "$python" -m dask worker tcp://10.77.0.2:8786 --no-nanny --nthreads 1 --no-dashboard
+done
 while read -r name line; do
-    eval "\\"$python\\" -m tests.engine.jobs none 0 $line --scheduler tcp://10.77.0.2:8786 --out \\"$out/$name\\"" </dev/null || true
+    eval "\\"$python\\" -m tests.engine.jobs none 0 $line --scheduler tcp://10.77.0.2:8786" '--out "$out/$name"' || true
 done
 """
 

@@ -102,7 +102,10 @@ def test_a_full_disk_and_then_room(name, jobs, expected, unshare, tmp_path):
 
 @each_scan
 def test_a_read_only_install_and_home(name, jobs, expected, unshare, tmp_path):
-    script = 'for place in "$HOME" "$1"; do mount --bind "$place" "$place"; mount -o remount,bind,ro "$place"; done; shift; exec "$@"'
+    script = (
+        'for place in "$HOME" "$1"; do mount --bind "$place" "$place"; mount -o remount,bind,ro "$place"; '
+        'done; shift; exec "$@"'
+    )
     (tmp_path / "home").mkdir()
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key} | {
         "HOME": str(tmp_path / "home")

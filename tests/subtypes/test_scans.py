@@ -254,7 +254,8 @@ def test_export_is_gwas_ssf_and_consistent(tables, tmp_path, cli, refused):
     overall, er = (pd.read_csv(tmp_path / f"{name}.tsv.gz", sep="\t") for name in ("overall", "ER"))
     assert (
         list(er)[:8]
-        == "chromosome base_pair_location effect_allele other_allele beta standard_error effect_allele_frequency p_value".split()
+        == "chromosome base_pair_location effect_allele other_allele beta standard_error effect_allele_frequency "
+        "p_value".split()
     )
     assert set(er["chromosome"]) == {23}
     np.testing.assert_allclose(overall["p_value"], baseline["p_value"], rtol=1e-8)

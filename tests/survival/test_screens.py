@@ -11,9 +11,9 @@ from fastscan.numerics.jit import kernel
 from fastscan.numerics.vectors import LANES, broadcast
 from fastscan.survival import naive, tiles
 from fastscan.survival.model import sums_of
+from fastscan.survival.screens import SIDES, corner, first_screen, second_screen
 from fastscan.survival.tiles import Search, TupleScan
 from fastscan.survival.tiles import tests_of as rows_of
-from fastscan.survival.screens import SIDES, corner, first_screen, second_screen
 from tests.survival.cohorts import make_calls
 
 

@@ -36,7 +36,8 @@ class Bed(Genotypes):
             )
         if size != (expected := 3 + self.sites * self._row_bytes):
             raise InputError(
-                f"{file} has {size:,} bytes, but {self.sites:,} variants (.bim) of {len(self.samples):,} samples (.fam) "
+                f"{file} has {size:,} bytes, but {self.sites:,} variants (.bim) of {len(self.samples):,} samples "
+                f"(.fam) "
                 f"need {expected:,}. One of the three is cut off, or from another set: copy them again."
             )
 

@@ -77,7 +77,8 @@ class Block:
         if (wrong := (dosages < 0) | (dosages > 2.001)).any():
             row, column = np.argwhere(wrong)[0]
             raise InputError(
-                f"{source}, variant {variants.id[row]}, sample number {column + 1}: the dosage {dosages[row, column]:g} is "
+                f"{source}, variant {variants.id[row]}, sample number {column + 1}: the dosage "
+                f"{dosages[row, column]:g} is "
                 "not between 0 and 2. Write NA for a missing one."
             )
         if (dosages != np.rint(dosages)).sum() > np.isnan(dosages).sum():
@@ -132,7 +133,8 @@ def sample_ids(individuals: Sequence[str], families: Sequence[str] | None, sourc
     """IIDs, or FID_IID where IIDs repeat."""
     if families is not None and len(set(individuals)) < len(individuals):
         log.info(
-            f"{source}: IIDs repeat (such as {Counter(individuals).most_common(1)[0][0]}), so samples are named FID_IID."
+            f"{source}: IIDs repeat (such as {Counter(individuals).most_common(1)[0][0]}), so samples are named "
+            f"FID_IID."
         )
         individuals = [f"{family}_{name}" for family, name in zip(families, individuals, strict=True)]
     if not 0 < len(individuals) <= MOST_SAMPLES:

@@ -82,7 +82,8 @@ def open_genotypes(
         else "dosages (hard calls for a variant that has none)"
     )
     log.info(
-        f"{opened.name}: {opened.format}, {len(opened.samples):,} samples; using {field}. Haploid calls count {options.haploid}."
+        f"{opened.name}: {opened.format}, {len(opened.samples):,} samples; using {field}. Haploid calls count "
+        f"{options.haploid}."
     )
     if isinstance(opened, Genotypes):
         yield opened

@@ -122,13 +122,15 @@ class Bgen(Stream):
         else:
             if not has_ids:
                 log.warning(
-                    f"{file} has no sample IDs and no .sample file, so samples are numbered from 0. --sample-labels names them."
+                    f"{file} has no sample IDs and no .sample file, so samples are numbered from 0. --sample-labels "
+                    f"names them."
                 )
             with self._library.BgenReader(file, delay_parsing=True) as reader:
                 self.samples = sample_ids([str(name) for name in reader.samples], None, file)
         if len(self.samples) != count:
             raise InputError(
-                f"{file} has {count:,} samples, but its list of IDs has {len(self.samples):,}. Give the list that belongs to it."
+                f"{file} has {count:,} samples, but its list of IDs has {len(self.samples):,}. Give the list that "
+                f"belongs to it."
             )
 
     def sites(self) -> Iterator[Site]:
@@ -189,7 +191,8 @@ class Pgen(Stream):
                 self.has_dosages = self._holds_dosages(reader)
         except RuntimeError as error:
             raise InputError(
-                f"{file} is cut off, or does not match its .pvar and .psam ({str(error).strip()}). Copy all three again."
+                f"{file} is cut off, or does not match its .pvar and .psam ({str(error).strip()}). Copy all "
+                f"three again."
             ) from None
 
     def sites(self) -> Iterator[Site]:
@@ -224,7 +227,7 @@ class Pgen(Stream):
 
     def _holds_dosages(self, reader: Any) -> bool:
         """The library does not say, so look for the first fractional one."""
-        biallelic = np.flatnonzero(np.diff(self._offsets) == 2)
+        biallelic = np.flatnonzero(np.diff(self._offsets) == 2).tolist()
         return any((self._dosages(reader, index) % 1 > 0).any() for index in biallelic)
 
 

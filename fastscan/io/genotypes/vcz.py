@@ -110,7 +110,8 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
     for source in sources[1:]:
         if list(source.samples) != list(samples):
             raise InputError(
-                f"{source.name} and {sources[0].name} differ in their samples, or in their order. Convert them separately."
+                f"{source.name} and {sources[0].name} differ in their samples, or in their order. Convert them "
+                f"separately."
             )
     has_calls, has_dosages = all(source.has_calls for source in sources), any(source.has_dosages for source in sources)
     arrays = _Appender(writer, 2 * chunk_length(len(samples)))
@@ -124,7 +125,7 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
                 *(part if part is None else part[rows] for part in (chunk.calls, chunk.dosages)),
             )
         variants, count = chunk.variants, len(chunk.variants.id)
-        columns = {
+        columns: dict[str, Any] = {
             "variant_contig": np.array(
                 [contigs.setdefault(name, len(contigs)) for name in variants.chromosome], np.int32
             ),
@@ -137,13 +138,14 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
         if has_calls:
             columns |= {"call_genotype": chunk.calls, PACKED: chunk.block("GT", 2).values}
         if has_dosages:
-            alone = chunk.dosages is None or (chunk.calls is not None and not has_calls)
-            dosages = (chunk.block(None, 2).dosages(len(samples)) if alone else chunk.dosages).astype(np.float32)
+            as_stored = chunk.dosages if has_calls or chunk.calls is None else None
+            dosages = (chunk.block(None, 2).dosages(len(samples)) if as_stored is None else as_stored).astype(
+                np.float32
+            )
             dosages.view(np.uint32)[np.isnan(dosages)] = _MISSING_FLOAT
             columns["call_DS"] = dosages
         digest.update("\0".join(np.concatenate(variants[2:])).encode())
-        for name in columns.keys() & {PACKED}, columns.keys() & {"call_DS"}:
-            digest.update(b"".join(columns[key].tobytes() for key in name))
+        digest.update(b"".join(columns[name].tobytes() for name in (PACKED, "call_DS") if name in columns))
         arrays.add(columns)
     if not arrays.finish():
         return 0

@@ -1,0 +1,291 @@
+"""python -m benchmarks.validation [PART...]: the four papers' experiments, as the tables of docs/validation.md."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import fastscan
+from benchmarks.measuring import Setting, data_folder
+from fastscan import coexpression, exclusivity, subtypes, survival
+from fastscan.coexpression import model as modules
+from fastscan.coexpression.marginal import normal_scores
+from fastscan.io.genotypes.bed import MAGIC
+from fastscan.io.genotypes.blocks import pack_codes
+from fastscan.subtypes.simulation import MARKERS, SUBTYPES, draw_phenotypes, draw_rows
+from fastscan.survival.life_table import population_curve
+from fastscan.survival.model import Sums
+from fastscan.survival.simulation import draw_survival
+
+QUIET: dict[str, Any] = {"quiet": True, "details": 0, "no_report": True}
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    cells = [
+        [f"{cell:.3g}" if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else cell for cell in row]
+        for row in rows
+    ]
+    return "\n".join([f"{title}\n", *(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells]), ""])
+
+
+def _survival_sums(
+    patients: int, repeats: int, effect: float, censored: float, keep: bool, shares: Sequence[float]
+) -> Sums:
+    generator = np.random.default_rng([patients, int(100 * censored)])
+    group = generator.choice(4, patients * repeats, p=shares)
+    years, dead = draw_survival(np.exp(np.array([0, 0.2, 0.3, 0.5 + effect]))[group], censored, generator)
+    cell, kept = np.arange(len(group)) // patients * 4 + group, dead | keep
+    weights = kept, dead, np.interp(years, *population_curve()) * kept
+    return Sums(*(np.bincount(cell, own, 4 * repeats).reshape(-1, 4) for own in weights))
+
+
+def check_survival(setting: Setting) -> Iterator[str]:
+    repeats = setting.pick(200, 5)
+    rows: list[list[Any]] = []
+    for patients in (30, 1000, 10_000):
+        fits = (
+            _survival_sums(patients, repeats, 0, c, keep, [1, 0, 0, 0]) for keep in (True, False) for c in (0.33, 0.66)
+        )
+        rows.append([patients, *(float(np.nanmedian(sums.fitness()[:, 0])) for sums in fits)])
+    kinds = ["33% censored", "66% censored", "33%, removed", "66%, removed"]
+    yield table(f"Median estimate of a fitness of 1, in {repeats} cohorts:", ["patients", *kinds], rows)
+    shares, rows = np.outer([0.81, 0.19], [0.81, 0.19]).ravel().tolist(), []
+    for patients, effect in ((2942, -0.5), (9899, -0.25), (9899, -0.5)):
+        tests = (
+            _survival_sums(patients, repeats, effect, c, keep, shares) for keep in (True, False) for c in (0.33, 0.66)
+        )
+        rows.append([patients, effect, *(float((sums.statistic() > 3.8415).mean()) for sums in tests)])
+    p = stats.chi2.sf(_survival_sums(2942, 10 * repeats, 0, 0.33, True, shares).statistic(), 1)
+    title = (
+        f"Power at p = 0.05, with genes deleted in 19%. Without an effect, {(p < 0.05).mean():.3f} of "
+        f"{len(p):,} tests reject (uniformity: p = {stats.kstest(p, 'uniform').pvalue:.2f})."
+    )
+    yield table(title, ["patients", "effect", *kinds], rows)
+    if (folder := setting.real("tcga")) is None:
+        return
+    if not (store := setting.folder / "tcga.zarr").exists():
+        fastscan.convert(folder / "pancan_gistic_thresholded.tsv.xz", store, quiet=True)
+    models: dict[str, Any] = {
+        "the paper's, with the life table": {"reference": "population"},
+        "cohort curve": {},
+        "within cancer types": {"strata": "cancer_type"},
+    }
+    models["and with age and burden"] = {"strata": "cancer_type", "adjust": "age", "burden": True}
+    rows = []
+    for name, options in models.items():
+        places = folder / "pancan_genes.tsv.gz"
+        result = survival.scan_biomarkers(
+            store,
+            folder / "pancan_clinical.tsv",
+            pair=["BRCA1", "PARP1"],
+            map=places,
+            no_regions=True,
+            top=30_000,
+            **options,
+            **QUIET,
+        )
+        best, hits = result.hits.iloc[0], result.hits.set_index("gene_3")
+        rows.append(
+            [
+                name,
+                result.record["inflation"],
+                best["cytoband_3"],
+                best["p_value"],
+                best["q_value"],
+                hits.loc["TP53BP1", "p_value"],
+            ]
+        )
+    yield table(
+        "Biomarkers of BRCA1 and PARP1 in TCGA (type a):",
+        ["model", "\u03bb", "best", "its p", "its q", "TP53BP1's p"],
+        rows,
+    )
+
+
+def check_coexpression(setting: Setting) -> Iterator[str]:
+    count, generator, rows = setting.pick(5000, 50), np.random.default_rng(0), []
+    variants = {"correlations differ": 0.99, "variances too": 0.97, "means too": 0.95, "nothing differs": 0.74}
+    for name, papers in variants.items():
+        found = []
+        for samples in (100, 500):
+            cells = np.arange(samples) % 4
+            rho = generator.uniform(-0.9, 0.9, (count, 4))[:, cells * (name != "nothing differs")]
+            x, noise = generator.normal(size=(2, count, samples))
+            pair = np.array([x, rho * x + np.sqrt(1 - rho**2) * noise])
+            pair *= generator.uniform(0.5, 1.5, (2, count, 4))[:, :, cells] if name == "variances too" else 1
+            pair += generator.uniform(-0.5, 0.5, (2, count, 4))[:, :, cells] if name == "means too" else 0
+            cross = modules.Cross(normal_scores(pair.reshape(-1, samples)), np.array([cells >> 1, cells & 1], np.uint8))
+            sums = modules.cell_sums(cross, np.arange(count)[:, None] * [1, 1, 0, 0] + [0, count, 0, 1])
+            found.append(
+                float(np.corrcoef(modules.pa_score(sums), modules.likelihood_ratios(sums, np.inf)[:, -1])[0, 1])
+            )
+        rows.append([name, *found, papers])
+    yield table(
+        f"Correlation of PA with LR(0123) over {count:,} modules:",
+        ["between cells", "100 samples", "500 samples", "paper"],
+        rows,
+    )
+    if folder := setting.real("yeast"):
+        files = (folder / f"smith2008_{name}.tsv.gz" for name in ("genotypes", "expression_glucose"))
+        hit = coexpression.test(*files, module=["YGL121C", "YMR239C", "M2387", "M2759"], **QUIET).hits.iloc[0]
+        yield table(
+            "GPG1 and RNT1 in glucose:",
+            ["loci", "PA", "pattern", "p"],
+            [["M2387, M2759", hit["pa_score"], hit["pattern"], hit["p_value"]]],
+        )
+
+
+def _p_values(folder: Path, blocks: Iterator[np.ndarray], people: pd.DataFrame, **options: Any) -> np.ndarray:
+    """The p-values that a scan prints for these .bed rows."""
+    with open(folder / "v.bed", "wb") as file:
+        file.write(MAGIC)
+        count = sum(file.write(block.tobytes()) // block.shape[1] for block in blocks)
+    (folder / "v.bim").write_text("1 . 0 1 A G\n" * count)
+    (folder / "v.fam").write_text("".join(f"{name} {name} 0 0 0 0\n" for name in people.index))
+    study: dict[str, Any] = {
+        "status": "case",
+        "markers": MARKERS,
+        "covariates": "PC1",
+        "min_mac": 0,
+        "top": 1,
+        "out": folder / "v",
+        "force": True,
+    }
+    subtypes.scan(folder / "v.bed", people, **study, **options, **QUIET)
+    return pd.read_csv(folder / "v/variants.tsv.gz", sep="\t", usecols=["p_value"])["p_value"].to_numpy()
+
+
+def _rare_rows(copies: int, variants: int, people: int, generator: np.random.Generator) -> np.ndarray:
+    """Rows with about `copies` heterozygotes."""
+    rows, carriers = (
+        np.full((variants, people // 4), 0xFF, np.uint8),
+        generator.integers(people, size=(copies, variants)),
+    )
+    for person in carriers:
+        rows[np.arange(variants), person >> 2] &= ~(1 << 2 * (person & 3)).astype(np.uint8)
+    return rows
+
+
+def check_subtypes(setting: Setting) -> Iterator[str]:
+    generator = np.random.default_rng(0)
+    rows: list[list[Any]] = []
+    people, batches, size = (
+        draw_phenotypes(np.zeros((5000, 24)), 0.25, generator),
+        setting.pick(100, 1),
+        setting.pick(10_000, 200),
+    )
+    for copies in (50, 100, 200, 1250):
+        blocks = (
+            draw_rows(8, size, 5000, generator) if copies > 200 else _rare_rows(copies, size, 5000, generator)
+            for _ in range(batches)
+        )
+        p = _p_values(setting.folder, blocks, people)
+        rows.append(
+            [copies, *(float((p < level).mean() / level) for level in (1e-2, 1e-3, 1e-4, 1e-5)), int((p < 5e-8).sum())]
+        )
+    title = f"FTOP's type I error over its nominal level, for {len(p):,} null variants a row in 5,000 people:"
+    yield table(title, ["minor alleles", "1e-2", "1e-3", "1e-4", "1e-5", "variants under 5e-8"], rows)
+    count, repeats, rows = setting.pick(50_000, 3000), setting.pick(60, 3), []
+    people = draw_phenotypes(np.zeros((count, 24)), 0, generator)
+    markers = np.nan_to_num(people[list(MARKERS)].to_numpy(float, na_value=np.nan))
+    people[list(MARKERS)] = people[list(MARKERS)].mask(generator.random(markers.shape) < 0.25)
+    for name, constant, er, spread in (
+        ("I: no heterogeneity", 0.08, 0, 0),
+        ("II: ER only", 0, 0.08, 0),
+        ("III: all markers", 0, 0.08, 0.02),
+    ):
+        slopes = generator.normal(0, spread, (repeats, SUBTYPES.shape[1])) * [0, 1, 1, 1] + [er, 0, 0, 0]
+        frequencies = special.expit(special.logit(0.25) + people["case"].to_numpy() * (constant + slopes @ markers.T))
+        block = pack_codes(np.array([3, 2, 0])[generator.binomial(2, frequencies)])
+        tests: tuple[dict[str, Any], ...] = ({}, {"test": "mtop", "fixed": "ER"}, {"design": "baseline"})
+        rows.append(
+            [name, *(float((_p_values(setting.folder, iter([block]), people, **test) < 5e-8).mean()) for test in tests)]
+        )
+    yield table(
+        f"Power at 5e-8, for {repeats} variants of frequency 0.25 in {count:,} people:",
+        ["scenario", "FTOP", "MTOP", "case-control"],
+        rows,
+    )
+
+
+def check_exclusivity(setting: Setting) -> Iterator[str]:
+    repeats, generator, genes = setting.pick(200, 3), np.random.default_rng(0), ["G1", "G2", "G3", "G4"]
+    rates: dict[str, Any] = {"false_positive": 0.02, "false_negative": 0.1}
+
+    def fits(count: int, **options: Any) -> pd.DataFrame:
+        drawn = (
+            exclusivity.simulate(patients=1000, genes=4, size=4, coverage=0.6, impurity=0.05, seed=seed, **rates)
+            for seed in range(count)
+        )
+        return pd.concat(exclusivity.test(**own.tables, genes=genes, **options, **QUIET).hits for own in drawn)
+
+    rows: list[list[Any]] = []
+    for name, hits in (
+        ("ignored", fits(repeats)),
+        ("given", fits(repeats, **rates)),
+        ("estimated", fits(repeats // 5 + 1, estimate_errors=True)),
+    ):
+        rows.append(
+            [
+                name,
+                *(
+                    "{:.2f} to {:.2f}".format(*hits[column].quantile([0.1, 0.9]))
+                    for column in ("coverage", "impurity", *rates)
+                ),
+            ]
+        )
+    yield table(
+        "10% to 90% of the estimates, for four genes in 1,000 patients:",
+        ["error rates", "coverage (0.6)", "impurity (0.05)", "false positive (0.02)", "false negative (0.1)"],
+        rows,
+    )
+
+    def exclusive(shares: list[float]) -> np.ndarray:
+        return (generator.choice(4, 236, p=shares) == np.arange(4)[:, None]) & (generator.random(236) < 0.6) | (
+            generator.random((4, 236)) < 0.01
+        )
+
+    cases = {
+        "independent, each 5%": lambda: generator.random((4, 236)) < 0.05,
+        "independent, each 30%": lambda: generator.random((4, 236)) < 0.3,
+        "independent, 30%, 15%, 5%, 2%": lambda: generator.random((4, 236)) < [[0.3], [0.15], [0.05], [0.02]],
+        "exclusive, equal drivers": lambda: exclusive([0.25] * 4),
+        "exclusive, one driver in 70%": lambda: exclusive([0.7, 0.1, 0.1, 0.1]),
+    }
+    rows = []
+    for name, draw in cases.items():
+        hits = pd.concat(
+            exclusivity.test(pd.DataFrame(draw(), genes), genes=genes, **QUIET).hits for _ in range(repeats)
+        )
+        rows.append([name, *(float((hits[column] <= 0.05).mean()) for column in ("vuong_p", "exact_p"))])
+    yield table(
+        f"Share of {repeats} sets of four genes in 236 patients with p \u2264 0.05:", ["genes", "Vuong", "exact"], rows
+    )
+
+
+PARTS = {
+    "survival": check_survival,
+    "coexpression": check_coexpression,
+    "subtypes": check_subtypes,
+    "exclusivity": check_exclusivity,
+}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--quick", is_flag=True, help="Tiny sizes: shows errors only.")
+@click.option("--keep", type=Path, help="Folder for converted and simulated inputs.  [default: a temporary one]")
+def main(parts: tuple[str, ...], quick: bool, keep: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for part in parts or PARTS:
+            for text in PARTS[part](Setting(keep or Path(folder), quick, data_folder())):
+                click.echo(text)
+
+
+if __name__ == "__main__":
+    main()

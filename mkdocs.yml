@@ -1,0 +1,14 @@
+site_name: fastscan
+nav:
+  - index.md
+  - Scans: [survival.md, coexpression.md, subtypes.md, exclusivity.md]
+  - formats.md
+  - clusters.md
+  - performance.md
+  - validation.md
+  - Reference: [commands.md, python.md]
+  - data.md
+  - architecture.md
+markdown_extensions: [tables, fenced_code]
+validation:
+  anchors: warn

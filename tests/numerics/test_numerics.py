@@ -1,0 +1,66 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+from fastscan.numerics import fast_log
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_rows
+from fastscan.numerics.jit import kernel
+from fastscan.numerics.multiple_testing import log_q_values
+from fastscan.numerics.tails import chi2_log_tail
+from fastscan.numerics.vectors import LANES, load, store
+from fastscan.numerics.weighted_chi2 import contour_log_tail, saddlepoint_log_tail
+
+rough_log, close_log = fast_log.rough_log, fast_log.close_log
+
+
+@kernel
+def both_logs(values, rough, close):
+    for at in range(0, len(values), LANES):
+        store(rough, at, rough_log(load(values, at)))
+        store(close, at, close_log(load(values, at)))
+
+
+def test_the_fast_logarithms_keep_their_bounds():
+    values = np.exp(np.random.default_rng(0).uniform(-60, 60, 1 << 16)).astype(np.float32)
+    rough, close = np.empty_like(values), np.empty_like(values)
+    both_logs(values, rough, close)
+    exact = np.log(values.astype(float)) * fast_log.UNITS_PER_NAT + fast_log.UNITS_AT_ONE
+    assert (rough - exact).max() <= 64 and (rough - exact).min() > -0.087 * 2**23
+    assert np.abs(close - exact).max() < fast_log.CLOSE_ERROR
+
+
+@pytest.mark.parametrize("df", [1, 2, 5, 24])
+@pytest.mark.parametrize("statistic", [0.3, 50, 1300, 2000, 1e5])
+def test_chi_square_tails_in_logs(statistic, df):
+    ratio = integrate.quad(lambda t: (1 + t / statistic) ** (df / 2 - 1) * math.exp(-t / 2), 0, np.inf, epsrel=1e-12)[0]
+    expected = (
+        (df / 2 - 1) * math.log(statistic)
+        - statistic / 2
+        - df / 2 * math.log(2)
+        - special.gammaln(df / 2)
+        + math.log(ratio)
+    )
+    assert chi2_log_tail(statistic, df) == pytest.approx(expected, rel=1e-10, abs=1e-10)
+    assert contour_log_tail(np.full(df, 3.0), 3.0 * statistic) == pytest.approx(expected, rel=1e-10, abs=1e-10)
+    assert saddlepoint_log_tail(np.full(df, 3.0), 3.0 * statistic) == pytest.approx(expected, abs=0.2)
+
+
+def test_q_values():
+    p = np.random.default_rng(0).random(50) ** 3
+    np.testing.assert_allclose(np.exp(log_q_values(np.log(p), 50)), stats.false_discovery_control(p))
+
+
+@pytest.mark.parametrize("digits", [6, 12])
+def test_formatted_numbers_read_back(digits):
+    generator = np.random.default_rng(0)
+    values = np.append(
+        generator.normal(size=2000) * 10.0 ** generator.integers(-20, 20, 2000), [0, 1, 100, 0.1, 999999.96, 1e-4, -0.5]
+    )
+    np.testing.assert_allclose(
+        np.array(formatted_rows(values[:, None], [REAL], digits, []), float), values, rtol=6 * 10.0**-digits
+    )
+    assert formatted_rows(
+        np.array([[-30, np.nan, math.log(2.5) - 400 * math.log(10), 1]]), [WHOLE, REAL, LOGGED, WORD], 6, ["a", "bc"]
+    ) == ["-30\tNA\t2.5e-400\tbc"]

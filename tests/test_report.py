@@ -1,0 +1,121 @@
+"""Each scan's page in a real browser."""
+
+import base64
+import re
+import shutil
+
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+
+import fastscan
+from fastscan import coexpression, exclusivity, subtypes, survival
+
+NAMES = ["<script>alert(1)</script>", "$x_{ & $y"]
+SCANS = ["survival", "biomarkers", "coexpression", "subtypes", "exclusivity"]
+SETTINGS = {"quiet": True, "details": 2}
+
+
+def renamed(simulated, table, names):
+    return simulated.tables | {table: simulated.tables[table].rename(dict(zip(names, NAMES, strict=False)))}
+
+
+def run(name, out, **options):
+    options = SETTINGS | {"out": out} | options
+    if name in ("survival", "biomarkers"):
+        simulated = survival.simulate(genes=40)
+        tables = renamed(simulated, "alterations", simulated.truth["genes"]) | {"strata": "cancer_type"}
+        return (
+            survival.scan_triplets(**tables, **options)
+            if name == "survival"
+            else survival.scan_biomarkers(**tables, pair=NAMES, **options)
+        )
+    if name == "coexpression":
+        simulated = coexpression.simulate(genes=30, markers=32)
+        return coexpression.scan(
+            **renamed(simulated, "expression", simulated.truth["genes"]), **{"max_p": 1e-4, "permutations": 2} | options
+        )
+    if name == "subtypes":
+        simulated = subtypes.simulate(people=2000, variants=200, effect=0.8)
+        return subtypes.scan(
+            **renamed(simulated, "genotypes", [simulated.truth["variant"], "snp1"]),
+            status="case",
+            markers="ER,PR",
+            **options,
+        )
+    simulated = exclusivity.simulate(genes=20)
+    return exclusivity.scan(**renamed(simulated, "alterations", simulated.truth["genes"]), size=3, **options)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking", "--disable-quic"]
+        )
+
+
+def opened(browser, folder):
+    page, faults = browser.new_page(), []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda fault: faults.append(fault))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    return page, faults
+
+
+@pytest.mark.parametrize("name", SCANS)
+def test_a_page_sorts_searches_and_shows_names_as_typed(name, browser, tmp_path):
+    hits = run(name, tmp_path).hits
+    page, faults = opened(browser, tmp_path)
+    rows = page.locator("#hits tbody tr:not([hidden])")
+    assert rows.count() == len(hits) and NAMES[0] in rows.first.locator("td").all_text_contents()
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    drawn = "".join(
+        base64.b64decode(source.split(",")[1]).decode()
+        for source in page.evaluate("[...document.images].map(image => image.src)")
+    )
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;" in drawn and (name == "subtypes" or "$x_{ &amp; $y" in drawn)
+    column = page.locator(f"#hits td:nth-child({list(hits).index('p_value') + 1})")
+    for descending in (False, True):
+        page.get_by_role("button", name="p_value").filter(has_text=re.compile("^p_value$")).click()
+        assert list(map(float, column.all_text_contents())) == pytest.approx(
+            sorted(hits["p_value"], reverse=descending), rel=1e-3, abs=0
+        )
+    page.fill("#search", "$X_{")
+    assert rows.count() == hits.isin([NAMES[1]]).any(axis=1).sum() > 0
+    assert "fastscan" in page.inner_text("#methods") and not faults
+
+
+@pytest.mark.parametrize("name", SCANS)
+def test_no_hits_is_a_sensible_page(name, browser, tmp_path, capsys):
+    assert len(run(name, tmp_path, max_p=1e-250).hits) == 0
+    page, faults = opened(browser, tmp_path)
+    assert (
+        "There is no hit" in page.inner_text("main")
+        and not faults
+        and "could not be drawn" not in capsys.readouterr().err
+    )
+
+
+def test_a_page_is_redrawn_from_its_folder_with_figures(tmp_path, cli):
+    result = run("survival", tmp_path)
+    page = (tmp_path / "report.html").read_bytes()
+    (tmp_path / "report.html").unlink()
+    for kind, start in (("pdf", b"%PDF"), ("svg", b"<?xml")):
+        assert cli("report", tmp_path, "--figures", kind)[0] == 0 and (
+            tmp_path / f"figures/kaplan_meier_2.{kind}"
+        ).read_bytes().startswith(start)
+    assert (tmp_path / "report.html").read_bytes() == page and isinstance(survival.plots.fitness(result, 1), Figure)
+    with pytest.raises(fastscan.InputError, match="--details"):
+        survival.plots.fitness(result, 2)
+
+
+def test_a_failure_to_draw_loses_no_hit(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(Figure, "savefig", None)
+    assert (
+        run("exclusivity", tmp_path).hits.equals(fastscan.load_result(tmp_path).hits)
+        and "could not be drawn" in capsys.readouterr().err
+    )
