@@ -1,11 +1,12 @@
 """Tests a block of variants: counts, status, scores and p-values, in float32 or exactly."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fastscan.io.genotypes.blocks import MISSING_CODE, Block, pack_codes
-from fastscan.numerics.bits import row_blocks
 from fastscan.subtypes import statistics
 from fastscan.subtypes.fast_weights import FastWeights
 from fastscan.subtypes.inputs import Study
@@ -16,6 +17,13 @@ from fastscan.subtypes.weights import Weights
 #: If V keeps less than this share of B in some direction, float32 is not trusted; and in float64, V counts as 0.
 _FRAGILE, _EXPLAINED = 0.03, 1e-8
 _REFIT_TOLERANCE = 2e-8
+
+
+#: Variants are summed in pieces of about this many calls, whose sums stay in the processor's cache.
+_PIECE_CALLS, _FEWEST_IN_PIECE = 2_560_000, 64
+
+#: A piece's rows, which of them have scores, and those ones' U, V and diagonal of B.
+Piece = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Tested(NamedTuple):
@@ -41,29 +49,11 @@ class Tester:
 
     def screen(self, block: Block) -> Tested:
         """In float32, but for variants whose V is too close to singular for that."""
-        if not block.packed:
-            return self._in_pieces(block, exact=False)
-        values, columns = block.values, self.study.columns
-        if self._repacks:
-            values = pack_codes(values[:, columns >> 2] >> (2 * (columns & 3)).astype(np.uint8) & 3)
-        words = self._fast.words(values)
-        counts = self._fast.code_counts(words)
-        called = self._people - counts[:, MISSING_CODE]
-        rows = statistics.blank_rows(called, 2 * counts[:, 0] + counts[:, 2], self._people)
-        statistics.set_status(rows, counts[:, [0, 2, 3]].max(axis=1) < called, *self._limits)
-        live = rows["status"] <= LOW_COUNT
-        chosen = slice(None) if live.all() else live
-        return self._finished(
-            block,
-            rows,
-            live,
-            *self._fast.of_calls(words[chosen], counts[chosen], 2 * rows["frequency"][chosen]),
-            exact=False,
-        )
+        return self._in_pieces(block, self._call_piece if block.packed else self._dosage_piece, exact=False)
 
     def exact(self, block: Block) -> Tested:
         """In float64. Variants that are merely too rare get scores too, as a meta-analysis can use them."""
-        return self._in_pieces(block, exact=True)
+        return self._in_pieces(block, partial(self._dosage_piece, exact=True), exact=True)
 
     def refit(self, block: Block, tested: Tested, chosen: np.ndarray) -> None:
         """Replace the `chosen` rows' MTOP screen by the paper's test, with its two refits and exact tails."""
@@ -102,17 +92,33 @@ class Tester:
     def _with_variant(fit: Fit, dosage: np.ndarray, design: np.ndarray) -> Fit:
         return maximised(fit.with_term(Term(dosage, design)), _REFIT_TOLERANCE)
 
-    def _in_pieces(self, block: Block, *, exact: bool) -> Tested:
-        pieces = []
-        for piece in row_blocks(len(block.values), 4 * self._samples) or [slice(0, 0)]:
-            values = self.dosages(block.take(piece))
-            centred, called, total = _centre(values, float if exact else np.float32)
-            rows = statistics.blank_rows(called, total, self._people)
-            statistics.set_status(rows, np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1), *self._limits)
-            live = (rows["status"] <= LOW_COUNT) | ((rows["status"] == TOO_RARE) & exact)
-            centred = centred if live.all() else centred[live]
-            scores, diagonal = self._weights.scores(centred) if exact else self._fast.of_dosages(centred)
-            pieces.append((rows, live, *scores, diagonal))
+    def _call_piece(self, block: Block) -> Piece:
+        values, columns = block.values, self.study.columns
+        if self._repacks:
+            values = pack_codes(values[:, columns >> 2] >> (2 * (columns & 3)).astype(np.uint8) & 3)
+        words = self._fast.words(values)
+        counts = self._fast.code_counts(words)
+        called = self._people - counts[:, MISSING_CODE]
+        rows = statistics.blank_rows(called, 2 * counts[:, 0] + counts[:, 2], self._people)
+        statistics.set_status(rows, counts[:, [0, 2, 3]].max(axis=1) < called, *self._limits)
+        live = rows["status"] <= LOW_COUNT
+        chosen = slice(None) if live.all() else live
+        scores, diagonal = self._fast.of_calls(words[chosen], counts[chosen], 2 * rows["frequency"][chosen])
+        return rows, live, scores.u, scores.v, diagonal
+
+    def _dosage_piece(self, block: Block, *, exact: bool = False) -> Piece:
+        values = self.dosages(block)
+        centred, called, total = _centre(values, float if exact else np.float32)
+        rows = statistics.blank_rows(called, total, self._people)
+        statistics.set_status(rows, np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1), *self._limits)
+        live = (rows["status"] <= LOW_COUNT) | ((rows["status"] == TOO_RARE) & exact)
+        centred = centred if live.all() else centred[live]
+        scores, diagonal = self._weights.scores(centred) if exact else self._fast.of_dosages(centred)
+        return rows, live, scores.u, scores.v, diagonal
+
+    def _in_pieces(self, block: Block, summed: Callable[[Block], Piece], *, exact: bool) -> Tested:
+        step = max(_PIECE_CALLS // self._samples, _FEWEST_IN_PIECE)
+        pieces = [summed(block.take(slice(start, start + step))) for start in range(0, max(len(block.values), 1), step)]
         rows, live, u, v, diagonal = map(np.concatenate, zip(*pieces, strict=True))
         return self._finished(block, rows, live, Scores(u, v), diagonal, exact=exact)
 

@@ -15,7 +15,7 @@ from fastscan.cli.app import run
 SCANS = ["survival", "coexpression", "subtypes", "exclusivity"]
 ROOT = Path(__file__).parents[2]
 _SMALL_TILES = {
-    "fastscan.survival.tiles._FIRST_BUNDLES": 4,
+    "fastscan.survival.tiles._FIRST_BUNDLES": 2,
     "fastscan.coexpression.tiles._TILE_MODULES": 1,
     "fastscan.subtypes.tiles._MOST_TILE_SITES": 256,
     "fastscan.exclusivity.tiles._TILE_WORK": 1,
@@ -30,7 +30,12 @@ def use_small_tiles(monkeypatch):
 
 def commands(folder):
     """Simulate each scan's input under `folder`, and give its command line."""
-    sizes = ["--patients 600 --genes 50", "--genes 130 --markers 24", "--people 1200 --variants 3000", "--genes 45"]
+    sizes = [
+        "--patients 600 --genes 50 --linkage 0.9",
+        "--genes 130 --markers 24",
+        "--people 1200 --variants 3000",
+        "--genes 45",
+    ]
     for name, size in zip(SCANS, sizes, strict=True):
         assert run(["simulate", name, "--out", str(folder / name), *size.split()]) == 0
     lines = {

@@ -148,7 +148,7 @@ def test_a_dry_run_writes_nothing(name, jobs, cli, tmp_path):
         and "Estimated memory" in printed
         and not (tmp_path / "out").exists()
     )
-    assert {"survival": "19,600 triplets", "subtypes": "3,000 variants", "exclusivity": "14,190 sets"}.get(
+    assert {"survival": "19,600 triplets", "subtypes": "3,000 variants", "exclusivity": "13,244 sets"}.get(
         name, "modules"
     ) in printed
 
