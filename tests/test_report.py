@@ -85,7 +85,7 @@ def test_a_page_sorts_searches_and_shows_names_as_typed(name, browser, tmp_path)
             sorted(hits["p_value"], reverse=descending), rel=1e-3, abs=0
         )
     page.fill("#search", "$X_{")
-    assert rows.count() == hits.isin([NAMES[1]]).any(axis=1).sum() > 0
+    assert rows.count() == sum(NAMES[1] in str(row) for row in hits.to_numpy().tolist()) > 0
     assert "fastscan" in page.inner_text("#methods") and not faults
 
 

@@ -24,7 +24,7 @@ def cells(result: Result, hit: int = 0) -> Figure:
             ".",
             color=(BLUE, ORANGE, GREEN, PURPLE)[int(digit)],
         )
-        axes.set(title=f"{name}: r = {row[f'r_{name}']:.2f}, n = {row[f'n_{name}']}", xlabel=row["gene_1"])
+        axes.set(title=f"{name}: r = {row[f'r_{name}']:.3f}, n = {row[f'n_{name}']}", xlabel=row["gene_1"])
     panels[0].set_ylabel(row["gene_2"])
     return figure
 

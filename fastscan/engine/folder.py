@@ -56,6 +56,10 @@ class Folder:
         """What this run will find: "nothing", or its own "unfinished" or "finished" self."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"--out {self.path} is a file. Give a folder.")
+        results = {os.path.realpath(self.path / name) for name in RESULT_FILES}
+        for path in (entry["path"] for entry in self._identity["inputs"] if entry["path"]):
+            if os.path.realpath(path) in results:
+                raise InputError(f"The input {path} would be replaced by a result of that name. Give another --out.")
         if (self.path / _LOCK).exists():
             self._take_lock()
         if self._force:

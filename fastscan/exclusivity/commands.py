@@ -1,6 +1,7 @@
 """The public exclusivity functions."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fastscan.exclusivity.inputs import Cohort, read_cohort
 from fastscan.exclusivity.kernels import Rules
 from fastscan.exclusivity.model import Theta
 from fastscan.exclusivity.options import ScanOptions, TestOptions
+from fastscan.exclusivity.screens import LEAST_SCREENED
 from fastscan.exclusivity.table import Patterns, hit_table, permutation_p, posteriors, with_estimated_errors
 from fastscan.exclusivity.tiles import Search, SetScan, sets_of
 from fastscan.messages import log
@@ -25,10 +27,18 @@ def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every set of genes of one size for mutual exclusivity."""
     cohort = read_cohort(options, run)
     with run.timed("prepare"):
-        main = SetScan(cohort, _search(cohort, options))
+        search = _search(cohort, options)
+        # Weaker sets cannot be screened, and in a scan of any size they are not needed to fill the list.
+        strong = search.least if search.rules.by_vuong or options.max_q else max(search.least, LEAST_SCREENED + 0.01)
+        main = SetScan(cohort, replace(search, least=strong))
         rules, sets = main.search.rules, main.size()
     _warn(options)
     (tally,) = run.scan(main)
+    if len(tally.hits) <= options.top and strong > search.least:
+        log.info(
+            "Too few sets have p under 1/2 to fill --top, so every set is now tested exactly. --max-p 0.4 spares that."
+        )
+        tally = run.second_pass("weak sets", SetScan(cohort, search))
     hits, record = tally.hits, {"tests": sets, "skipped": 0, "genes": len(cohort.genes), "q_values": "upper bound"}
     log_q = log_q_values(q_values.log_p_of(hits["score"], rules.by_vuong), sets)
     if options.max_q is not None:

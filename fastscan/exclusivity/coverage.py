@@ -78,6 +78,8 @@ def _add_gene(
             for overlap in range(peak, greatest + 1):
                 updated[k + overlap] += value
                 value *= tilt * _ratio(size, altered - k, count, overlap)
+                if value < 1e-60 * top:
+                    break
             value = top
             for overlap in range(peak - 1, least - 1 if least <= greatest else peak, -1):
                 value /= tilt * _ratio(size, altered - k, count, overlap)
@@ -88,17 +90,30 @@ def _add_gene(
 
 
 @inlined
+def _without_tail(chances: np.ndarray, length: int) -> int:
+    """The length without the negligible upper tail. The tilted mean is above the observed overlap, so given
+    that overlap, a stratum's own lies lower still."""
+    while length > 1 and chances[length - 1] < 1e-25:
+        length -= 1
+    return length
+
+
+@inlined
 def _convolve(work: np.ndarray, length: int, own_length: int, most: int) -> tuple[int, float]:
     """Convolve work[2], the strata so far, with work[0]. Returns its new length and log scale."""
+    own_length = _without_tail(work[0], own_length)
     longer, top = min(length + own_length - 1, most + 1), 0.0
     for k in range(longer):
-        total = 0.0
-        for own in range(max(0, k - length + 1), min(k + 1, own_length)):
-            total += work[0, own] * work[2, k - own]
-        work[3, k], top = total, max(top, total)
+        work[3, k] = 0
+    for own in range(own_length):
+        chance, earlier, total = work[0, own], work[2, :length], work[3, own : min(own + length, longer)]
+        for k in range(len(total)):
+            total[k] += chance * earlier[k]
+    for k in range(longer):
+        top = max(top, work[3, k])
     for k in range(longer):
         work[2, k] = work[3, k] / top
-    return longer, math.log(top)
+    return _without_tail(work[2], longer), math.log(top)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastscan.exclusivity.coverage import Strata, coverage_log_p
 from fastscan.exclusivity.model import Theta, fit_given_errors, log_row_chance, vuong_z
-from fastscan.exclusivity.screens import Genes, Run, fill_overlaps, screen_exact, screen_vuong
+from fastscan.exclusivity.screens import LEAST_SCREENED, Genes, Run, fill_overlaps, screen_exact, screen_vuong
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import lowest_bit, popcount, without_lowest
 
@@ -165,7 +165,7 @@ def scan_sets(
         covered = _split_patterns(scratch, changed)
         start, stop = members[last], min(total, members[last] + left)
         fill_overlaps(genes, scratch.union, start, stop, run)
-        screened = least > (0.0 if rules.by_vuong else 0.7) and (error_free or not rules.by_vuong)
+        screened = least > (0.0 if rules.by_vuong else LEAST_SCREENED) and (error_free or not rules.by_vuong)
         if screened and rules.by_vuong:
             screen_vuong(genes, prefix, scratch.histogram, scratch.prefix_rows[1], start, stop, least, run)
         elif screened:

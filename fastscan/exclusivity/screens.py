@@ -13,6 +13,10 @@ from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import peek, popcount
 
 
+#: The exact screen works for scores above this, which is for p under about 1/2.
+LEAST_SCREENED = 0.7
+
+
 class Genes(NamedTuple):
     """The genes in the order of the scan."""
 

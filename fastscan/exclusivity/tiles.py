@@ -79,7 +79,7 @@ class SetScan(Scan):
         )
         rules = search.rules
         unscreened = rules.low < np.inf or (rules.by_vuong and rules.false_positive + rules.false_negative > 0)
-        work = (20 + len(self._genes.words) + 20 * len(sizes)) * (100 if unscreened else 1)
+        work = (20 + len(self._genes.words) + 400 * (len(sizes) - 1)) * (100 if unscreened else 1)
         self._length = max(_TILE_WORK // work, 1000, self.size() // _MOST_TILES if self.size() < 10**16 else 0)
 
     def size(self) -> int:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -88,6 +89,8 @@ def read_alterations(options: AlterationOptions, known: Collection[str], ledger:
     kinds: dict[str, list[Matrix]] = {}
     for matrix, kind in zip(matrices, _kinds(matrices, options.call), strict=True):
         kinds.setdefault(kind, []).append(_tumours(matrix, typed, ledger, by_patient=len(matrices) > 1))
+    for kind, members in kinds.items():
+        _warn_of_overlap(kind, members)
     copy_number = joined(kinds["copy number"]) if "copy number" in kinds else None
     if copy_number is not None:
         log.info(
@@ -166,16 +169,29 @@ def _require_values(matrix: Matrix, rows: np.ndarray, values: np.ndarray, allowe
 
 
 def _combined(kinds: dict[str, Matrix], typed: dict[str, str], ledger: Ledger) -> Matrix:
-    matrices = list(kinds.values())
-    shared = set.intersection(*(set(matrix.samples) for matrix in matrices))
-    if len(matrices) == 1 or not shared:
-        return joined(matrices)
-    everyone = dict.fromkeys(patient for matrix in matrices for patient in matrix.samples)
-    genes = {gene for matrix in matrices for gene in matrix.features}
-    for kind, matrix in kinds.items():
-        measured = set(matrix.samples)
-        ledger.drop((typed[patient] for patient in everyone if patient not in measured), f"{kind} not measured")
+    """A kind that shares no patient with another is a cohort of its own."""
+    patients = {kind: set(matrix.samples) for kind, matrix in kinds.items()}
+    linked = {
+        kind: kinds[kind] for kind in kinds if any(patients[kind] & patients[other] for other in kinds if other != kind)
+    }
+    if not linked:
+        return joined(list(kinds.values()))
+    everyone = dict.fromkeys(patient for matrix in linked.values() for patient in matrix.samples)
+    genes = {gene for matrix in linked.values() for gene in matrix.features}
+    for kind, matrix in linked.items():
+        ledger.drop((typed[patient] for patient in everyone if patient not in patients[kind]), f"{kind} not measured")
         if not matrix.listed and (absent := sorted(genes - set(matrix.features))):
             log.info(f"{len(absent):,} genes have no {kind}, and are called from the rest: {examples(absent)}.")
-    log.info(f"A gene is altered where {' or '.join(kinds)} say so.")
-    return joined(matrices, lambda a, b: np.where((a == 1) | (b == 1), 1, a + b), shared_samples=True)
+    log.info(f"A gene is altered where {' or '.join(linked)} say so.")
+    either = joined(list(linked.values()), lambda a, b: np.where((a == 1) | (b == 1), 1, a + b), shared_samples=True)
+    return joined([either, *(matrix for kind, matrix in kinds.items() if kind not in linked)])
+
+
+def _warn_of_overlap(kind: str, matrices: list[Matrix]) -> None:
+    counts = Counter(patient for matrix in matrices for patient in matrix.samples)
+    if 0 < (repeated := sum(count > 1 for count in counts.values())) < len(counts):
+        log.warning(
+            f"{repeated:,} of {len(counts):,} patients are in several inputs of {kind}, and are altered where any says "
+            "so. The rest are called from their one input. If the inputs measure different things, give only the "
+            "patients that all have."
+        )

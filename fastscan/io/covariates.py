@@ -28,7 +28,9 @@ def read_categories(table: Table, column: str) -> Covariate:
     for label, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
         if spelling.setdefault(label.casefold(), label) != label:
             log.info(f"{column}: {label!r} is taken as {spelling[label.casefold()]!r}.")
-    return Covariate(column, np.array([spelling[cell.casefold()] for cell in cells], object), table.missing(column))
+    labels = np.array([spelling[cell.casefold()] for cell in cells], object)
+    real = np.array([cell.casefold() in ("none", "nil") for cell in cells], bool)  # as a treatment, say
+    return Covariate(column, labels, table.missing(column) & ~real)
 
 
 def read_covariate(table: Table, column: str) -> Covariate:

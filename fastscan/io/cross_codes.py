@@ -76,6 +76,8 @@ def _classes_of(found: list[str], given: list[str], counts: dict[str, int]) -> d
     if given:
         return dict(zip(given, (FIRST, SECOND) if len(given) == 2 else range(len(given)), strict=True))
     families = [family.split() for family in _FAMILIES]
+    if not {"A", "B"} <= set(found):  # C and D are partial calls only beside both; otherwise they name a strain
+        families = [codes[:3] if "A" in codes else codes for codes in families] + [["B", "H", "D"], ["A", "H", "C"]]
     family = max(families, key=lambda codes: sum(counts.get(code, 0) for code in codes))
     if set(found) <= set(family) or (len(found) > 2 and set(found) & set(family)):
         return {code: index for index, code in enumerate(family)}

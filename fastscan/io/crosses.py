@@ -14,7 +14,7 @@ from fastscan.io.genotypes.formats import is_genotype_file, open_source
 from fastscan.io.matrices import read_matrix
 from fastscan.io.matrix import Matrix, checked_features
 from fastscan.io.options import CrossOptions, FileOptions, GenotypeOptions
-from fastscan.io.plain_matrix import is_numeric, read_plain_matrix
+from fastscan.io.plain_matrix import is_numeric, read_plain_matrix, with_labels
 from fastscan.io.rows import Rows
 from fastscan.io.tables import find_column
 from fastscan.messages import log
@@ -82,7 +82,7 @@ def _labels(source: Any, options: FileOptions) -> set[str]:
     if is_container(source):
         return set(read_matrix(source, options).samples)
     if is_numeric(source):
-        return {str(label) for axis in source.axes for label in axis}
+        return {str(label) for axis in with_labels(source).axes for label in axis}
     rows = Rows(source, options)
     return {*rows.header[1:], *(cells[0].strip() for _, cells in rows)}
 

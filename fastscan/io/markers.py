@@ -40,6 +40,11 @@ def read_marker(table: Table, column: str) -> np.ndarray:
             )
         values[row] = _WORDS[word]
     values[np.isin(values, _UNKNOWN_CODES)] = np.nan
+    levels = np.unique(values[~np.isnan(values)])
+    if len(levels) > 2 and levels[-1] in (9, 99, 777, 999) and levels[-1] > 2 * levels[-2] + 1:
+        log.warning(
+            f"{column}: {levels[-1]:g} is taken as a level of the marker. If it means unknown, write NA or 888."
+        )
     labels, first, counts = np.unique(cells, return_index=True, return_counts=True)
     meanings = ["unknown" if np.isnan(value) else f"{value:g}" for value in values[first]]
     if len(labels) <= 20:

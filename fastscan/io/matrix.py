@@ -39,7 +39,7 @@ class Matrix:
             ("features", len(self.features), MOST_FEATURES),
             ("samples", len(self.samples), MOST_SAMPLES),
         ):
-            if not 0 < count <= limit:
+            if count > limit or not (count or (self.listed and what == "features")):
                 raise InputError(f"{self.name} has {count:,} {what}. fastscan takes from 1 to {limit:,}.")
 
     def blocks(self) -> list[np.ndarray]:

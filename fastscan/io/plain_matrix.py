@@ -13,6 +13,7 @@ from fastscan.io.matrix import MOST_FEATURES, Matrix, blockwise, checked_feature
 from fastscan.io.options import FileOptions
 from fastscan.io.orientation import samples_are_rows
 from fastscan.io.rows import Rows, as_text
+from fastscan.io.samples import ID_NAMES
 from fastscan.io.values import NumberReader, folded
 from fastscan.numerics.bits import row_blocks
 
@@ -80,9 +81,20 @@ def is_numeric(source: object) -> bool:
     return isinstance(source, np.ndarray) and source.ndim == 2 and source.dtype.kind in "biuf"
 
 
+def with_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame whose IDs are still its first column, as `read_csv` leaves them, with those as its index."""
+    first = folded(str(frame.columns[0])) if frame.shape[1] else ""
+    unlabelled = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    return (
+        frame.set_index(frame.columns[0])
+        if unlabelled and first in (*ID_NAMES, "gene", "marker", "unnamed:0")
+        else frame
+    )
+
+
 def matrix_of_numbers(source: pd.DataFrame | np.ndarray, options: FileOptions, known: Collection[str]) -> Matrix:
     """An array's rows and columns are named by their numbers from 0."""
-    name, frame = name_of(source), pd.DataFrame(source)
+    name, frame = name_of(source), with_labels(pd.DataFrame(source))
     names, columns = ([as_text(label).strip() for label in axis] for axis in frame.axes)
     blocks = _Blocks(None)
     for rows in row_blocks(*frame.shape):

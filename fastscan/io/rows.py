@@ -186,8 +186,15 @@ def as_text(value: Any) -> str:
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
-    yield 1, [as_text(frame.index.name), *(as_text(name).strip() for name in frame.columns)]
-    for number, values in enumerate(frame.itertuples(name=None), 2):
+    # After `read_csv` the names are in the first column, and the index only counts the rows.
+    counted = (
+        isinstance(frame.index, pd.RangeIndex)
+        and frame.shape[1] > 0
+        and not pd.api.types.is_numeric_dtype(frame.dtypes.iloc[0])
+    )
+    indexed = not (counted and frame.iloc[:, 0].is_unique)
+    yield 1, [*[as_text(frame.index.name)] * indexed, *(as_text(name).strip() for name in frame.columns)]
+    for number, values in enumerate(frame.itertuples(indexed, None), 2):
         yield number, [as_text(value) for value in values]
 
 

@@ -102,14 +102,16 @@ def join_table(
     """Positions in `ids` of the samples that `table` has too, and their rows, in order of ID."""
     known = {tcga.patient_of(name) for name in ids}
     candidates = id_candidates(table, named)
-    column = max(candidates, key=lambda name: len(known.intersection(map(tcga.patient_of, candidates[name]))))
+    column = _id_column(candidates, known, table.name)
     table_ids = candidates[column]
     log.info(f"{table.name}: {len(table):,} rows; sample IDs are in column {column or 'one'}.")
     rows = _distinct_rows(table, column, table_ids)
     mine, theirs = join_ids(ids, source, table_ids[rows], table.name, ledger)
     rows = rows[theirs]
     if (patient := table.find("PATIENT_ID")) and patient != column:
-        single = one_per_patient(list(ids[mine]), ledger, list(table.text(patient)[rows]))
+        single = one_per_patient(
+            list(ids[mine]), ledger, list(np.where(table.missing(patient), table_ids, table.text(patient))[rows])
+        )
         mine, rows = mine[single], rows[single]
     return mine, table.take(rows)
 
@@ -131,6 +133,26 @@ def join_ids(
     if len(shared) * 2 < min(map(len, sides)):
         log.warning(f"Only {len(shared):,} samples are in both {left_name} and {right_name}. Check their IDs.")
     return np.array([sides[0][key] for key in shared]), np.array([sides[1][key] for key in shared])
+
+
+def _id_column(candidates: dict[str, np.ndarray], known: set[str], source: str) -> str:
+    """The column that matches most samples. Row numbers match by accident, so they come last."""
+    keys = {name: [tcga.patient_of(cell) for cell in cells] for name, cells in candidates.items()}
+    matches = {name: len(known.intersection(cells)) for name, cells in keys.items()}
+    named = {
+        name: count for name, count in matches.items() if count and (folded(name) in ID_NAMES or name == "FID_IID")
+    }
+    best = max(matches, key=matches.__getitem__)
+    if named and best not in named and all(cell.isdecimal() for cell in keys[best]):
+        best = max(named, key=named.__getitem__)
+    for other in named:
+        clashes = sum(a != b and a in known and b in known for a, b in zip(keys[best], keys[other], strict=True))
+        if 2 * matches[other] > matches[best] and 2 * clashes > matches[other]:
+            raise InputError(
+                f"{source}: the columns {best} and {other} both match the samples, but differently. "
+                f"Name the right one with --id."
+            )
+    return best
 
 
 def _distinct_rows(table: Table, column: str, ids: np.ndarray) -> np.ndarray:

@@ -88,10 +88,16 @@ def _method_module(result: Result, room: str) -> ModuleType | None:
 
 
 def _headline(result: Result) -> str:
-    record = result.record
+    record, verdict = result.record, ""
+    if "q_value" in result.hits and len(result.hits):
+        count = (result.hits["q_value"] <= 0.05).sum()
+        verdict = (
+            f" Allowing for the number of tests, {f'{count:,}' if count else 'none'} can be called "
+            f"significant (q \u2264 0.05)."
+        )
     return (
         f"{record['tests']:,} tests on {record['samples']['used']:,} samples; {record['skipped']:,} more could not be "
-        f"done. {len(result.hits):,} {'hit is' if len(result.hits) == 1 else 'hits are'} kept."
+        f"done. {len(result.hits):,} {'hit is' if len(result.hits) == 1 else 'hits are'} kept.{verdict}"
     )
 
 
@@ -112,6 +118,8 @@ def _facts(facts: dict[str, str]) -> str:
 def _hits(hits: pd.DataFrame, reading: str) -> str:
     if not len(hits):
         return "<h2>Hits</h2><p>There is no hit: no test passed the thresholds and filters under “What was run”.</p>"
+    shown = [name for name in hits if name != "neg_log_10_p_value"]
+    cells, hits = short_text(hits.head(_MOST_ROWS))[shown], hits[shown]
     numeric = [dtype.kind in "fiu" for dtype in hits.dtypes]
     head = "".join(
         f"<th{' class=number' * kind}><button>{escape(name)}</button></th>"
@@ -121,7 +129,7 @@ def _hits(hits: pd.DataFrame, reading: str) -> str:
         "<tr>"
         + "".join(f"<td{' class=number' * kind}>{escape(cell)}</td>" for cell, kind in zip(row, numeric, strict=True))
         + "</tr>"
-        for row in short_text(hits.head(_MOST_ROWS)).to_numpy()
+        for row in cells.to_numpy()
     )
     more = f" The first {_MOST_ROWS:,} are here; hits.tsv has all." if len(hits) > _MOST_ROWS else ""
     return (

@@ -149,7 +149,9 @@ def _recounted(counts: dict[str, Any], rows: np.ndarray) -> dict[str, Any]:
 def _matches(variants: Variants, names: Sequence[str]) -> np.ndarray:
     """bool[names, variants], by ID or by CHR:POS."""
     found = np.array([variants.id == name for name in names])
+    several = [at for at, label in enumerate(variants.id) if ";" in label]
     for row, name in zip(found, names, strict=True):
+        row[several] |= np.array([name in variants.id[at].split(";") for at in several], bool)
         chromosome, _, position = name.partition(":")
         for at in np.flatnonzero(variants.position == position):
             row[at] |= chromosome_number(variants.chromosome[at]) == chromosome_number(chromosome)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
@@ -31,7 +32,7 @@ _MOST_TILE_SITES = 16_384
 def in_region(variants: Variants, region: Region) -> np.ndarray:
     wanted, (_, low, high) = chromosome_number(region[0]), region
     same = {name: chromosome_number(name) == wanted for name in set(variants.chromosome)}
-    positions = variants.position.astype(float)
+    positions = pd.to_numeric(variants.position, errors="coerce")
     return np.array([same[name] for name in variants.chromosome], bool) & (positions >= low) & (positions <= high)
 
 

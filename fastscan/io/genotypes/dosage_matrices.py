@@ -19,9 +19,10 @@ def _named(start: int, names: Any, annotations: dict[str, np.ndarray] | None = N
         known = (annotations or {}).get(label)
         return [unknown] * len(names) if known is None else known[start : start + len(names)]
 
-    return Variants.biallelic(
-        start, column("chromosome", "0"), column("position", "0"), names, column("", "."), column("", ".")
-    )
+    # An unknown place is 0, as in PLINK.
+    positions = [text if text.isdecimal() else "0" for text in column("position", "0")]
+
+    return Variants.biallelic(start, column("chromosome", "0"), positions, names, column("", "."), column("", "."))
 
 
 class PlainDosages(Genotypes):
