@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 from benchmarks.measuring import Row, Setting, data_folder
 from fastscan.numerics.vectors import LANES
 
-PARTS = ("survival", "coexpression", "subtypes", "exclusivity", "scale")
+PARTS = ("survival", "coexpression", "subtypes", "exclusivity", "reading", "scale")
 
 
 def machine() -> str:

@@ -30,10 +30,10 @@ def run(setting: Setting) -> Iterator[Row]:
             pd.read_csv(folder / f"smith2008_{name}.tsv.gz", sep="\t", index_col=0)
             for name in ("genotypes", "expression_glucose")
         )
-        expression = expression[:480]
+        expression = expression[:960]
     else:
         tables = coexpression.simulate(
-            samples=109, genes=setting.pick(480, 20), markers=setting.pick(760, 40), correlation=0.9
+            samples=109, genes=setting.pick(960, 20), markers=setting.pick(760, 40), correlation=0.9
         ).tables
         genotypes, expression = tables["genotypes"], tables["expression"]
     ceiling = blas_flops(setting) / (2 * genotypes.shape[1])

@@ -39,7 +39,7 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
 
     study = subtypes.simulate(
         people=setting.pick(5000, 1000) * samples,
-        variants=pick(300_000, 30_000, 50),
+        variants=pick(320_000, 16_000, 50),
         out=setting.folder / f"study{samples}",
         force=True,
     )
@@ -47,12 +47,12 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
         "survival": (
             survival.scan_triplets,
             survival.simulate(
-                patients=setting.pick(10_000, 300) * samples, genes=pick(3000, 1000, 30), linkage=0.995
+                patients=setting.pick(10_000, 300) * samples, genes=pick(2000, 600, 30), linkage=0.995
             ).tables,
         ),
         "coexpression": (
             coexpression.scan,
-            coexpression.simulate(samples=100 * samples, genes=pick(1024, 256, 8), markers=pick(200, 200, 20)).tables,
+            coexpression.simulate(samples=100 * samples, genes=pick(1280, 256, 8), markers=pick(200, 200, 20)).tables,
         ),
         "subtypes": (
             subtypes.scan,
@@ -69,7 +69,7 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
         ),
         "exclusivity": (
             exclusivity.scan,
-            exclusivity.simulate(patients=1000 * samples, genes=pick(2000, 700, 20)).tables | {"size": 3},
+            exclusivity.simulate(patients=1000 * samples, genes=pick(2000, 600, 20)).tables | {"size": 3},
         ),
     }
 
@@ -101,7 +101,7 @@ def run(setting: Setting) -> Iterator[Row]:
     ):
         warm = _cases(Setting(setting.folder / "warm", True, None), 1, False)
         for name, (scan, inputs) in _cases(setting, 1, True).items():
-            for _ in range(3):  # so that both workers have loaded the kernels
+            for _ in range(2):  # so that both workers have loaded the kernels
                 scan_seconds(warm[name][0], **warm[name][1], client=client)
             one = {"one thread": 1 / scan_seconds(scan, **inputs)[0]}
             yield Row(f"{name}, two threads", "scans", 1 / scan_seconds(scan, **inputs, workers=2)[0], one)

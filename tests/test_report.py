@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import fastscan
 from fastscan import coexpression, exclusivity, subtypes, survival
+from scripts import public_surface
 
 NAMES = ["<script>alert(1)</script>", "$x_{ & $y"]
 SCANS = ["survival", "biomarkers", "coexpression", "subtypes", "exclusivity"]
@@ -119,3 +120,9 @@ def test_a_failure_to_draw_loses_no_hit(tmp_path, monkeypatch, capsys):
         run("exclusivity", tmp_path).hits.equals(fastscan.load_result(tmp_path).hits)
         and "could not be drawn" in capsys.readouterr().err
     )
+
+
+def test_every_command_has_a_page(tmp_path, capsys):
+    for name in public_surface.results(tmp_path):
+        assert "id=methods" in fastscan.write_report(tmp_path / name).read_text()
+    assert "could not be drawn" not in capsys.readouterr().err

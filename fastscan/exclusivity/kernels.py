@@ -9,7 +9,7 @@ from fastscan.exclusivity.coverage import Strata, coverage_log_p
 from fastscan.exclusivity.model import Theta, fit_given_errors, log_row_chance, vuong_z
 from fastscan.exclusivity.screens import LEAST_SCREENED, Genes, Run, fill_overlaps, screen_exact, screen_vuong
 from fastscan.numerics.jit import inlined, kernel
-from fastscan.numerics.vectors import lowest_bit, popcount, without_lowest
+from fastscan.numerics.vectors import lowest_bit, peek, popcount, without_lowest
 
 #: The number of ones in each pattern of up to six genes.
 _ONES = np.array([pattern.bit_count() for pattern in range(64)])
@@ -131,8 +131,8 @@ def _exact_score(genes: Genes, strata: Strata, scratch: Scratch, union: int) -> 
 @kernel
 def _judge(
     genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, union: int, floor: float, count: int
-) -> int:
-    """Score the set at hand exactly, count it in the bins, and list it if it is a hit."""
+) -> tuple[int, float]:
+    """Score the set at hand exactly, count it in the bins, and list it if it is a hit. Returns the hits and its score."""
     theta = Theta(0.0, 0.0, 0.0, 0.0)
     if rules.by_vuong:
         theta = _fit_set(rules, scratch)
@@ -142,15 +142,15 @@ def _judge(
     if score >= rules.low:
         found.bins[int(min(math.log1p(score - rules.low) * rules.bins_per_nat, len(found.bins) - 1))] += 1
     if not score >= floor:
-        return count
+        return count, score
     if not rules.by_vuong and (rules.min_coverage >= 0 or rules.max_impurity <= 1):
         theta = _fit_set(rules, scratch)
     if not (theta[0] > rules.min_coverage and theta[1] < rules.max_impurity):
-        return count
+        return count, score
     found.scores[count] = score
     for place in range(len(scratch.members)):
         found.sets[count, place] = scratch.members[place]
-    return count + 1
+    return count + 1, score
 
 
 @kernel
@@ -173,19 +173,15 @@ def scan_sets(
         passed, passes = run.passed[start:stop], 0
         for index in range(stop - start):
             passes |= passed[index]
+        hopeless = -1  # last genes of one count that miss the prefix altogether have one z
         for gene in range(start, stop if passes or not screened else start):
-            if run.passed[gene] or not screened:
+            if screened and not peek(run.passed, gene):
+                continue
+            own, shared = genes.totals[gene], run.overlaps[gene]
+            if shared or own != hopeless:
                 members[last] = gene
-                count = _judge(
-                    genes,
-                    strata,
-                    rules,
-                    scratch,
-                    found,
-                    covered + genes.totals[gene] - run.overlaps[gene],
-                    floor,
-                    count,
-                )
+                count, score = _judge(genes, strata, rules, scratch, found, covered + own - shared, floor, count)
+                hopeless = own if rules.by_vuong and not shared and not score >= least else hopeless
         left, changed = left - (stop - start), last - 1
         while changed > 0 and members[changed] == total - 1 - (last - changed):
             changed -= 1

@@ -1,6 +1,6 @@
 """Bounds that dismiss a set from its overlap alone. A set is a *prefix* of genes and one last gene.
 
-Each screen sets `passed[gene]` for a run of last genes, in loops that the compiler vectorises.
+Each screen sets `passed[gene]` for a run of last genes, in a tight loop.
 """
 
 import math
@@ -140,31 +140,26 @@ def screen_vuong(
         known -= _entropy(logs, genes.totals[gene], patients - genes.totals[gene])
     known += (n - 2) / 2 * logs[patients] + 1e-6
     first_odds, log_n, log_2 = genes.log_odds[prefix[0]], logs[n], logs[2]
-    overlaps, totals, passed, numerators = (
-        run.overlaps[start:stop],
-        genes.totals[start:stop],
-        run.passed[start:stop],
-        run.sums[0, start:stop],
-    )
-    log_odds, own_intact = genes.log_odds[start:stop], genes.log_intact[start:stop]
-    for index in range(stop - start):
-        shared, total = overlaps[index], totals[index]
-        union = covered + total - shared
-        fitted = _entropy(logs, union, patients - union) + _entropy(
-            logs, altered + total - union, n * union - altered - total
-        )
-        numerators[index] = (
-            known + fitted + shared * log_2 - union * log_n - total * log_odds[index] - patients * own_intact[index]
-        )
-    for index in range(stop - start):
-        passed[index] = 0
-        if numerators[index] > 0:
-            shared, total = overlaps[index], totals[index]
+    # The verdict depends on a last gene's count and overlap alone, and equal counts are neighbours. So it is
+    # kept, a bit for each small overlap, until the count changes.
+    last_total = decided = verdicts = 0
+    for gene in range(start, stop):
+        shared, total = peek(run.overlaps, gene), peek(genes.totals, gene)
+        decided, last_total = decided if total == last_total else 0, total
+        bit = 1 << min(shared, 62)
+        if not decided & bit:
             union = covered + total - shared
-            log_pure = peek(logs, n * union - altered - total) - peek(logs, (n - 1) * union)
+            surplus, spare = altered + total - union, n * union - altered - total
+            numerator = known + _entropy(logs, union, patients - union) + _entropy(logs, surplus, spare)
+            numerator += (
+                shared * log_2 - union * log_n - total * genes.log_odds[gene] - patients * genes.log_intact[gene]
+            )
             # Each kind's log-likelihood ratio, less that of a patient with no alteration.
+            log_pure = peek(logs, spare) - peek(logs, (n - 1) * union)
             single = peek(logs, union) - peek(logs, patients - union) - log_n + (n - 1) * log_pure
-            last, first = single - log_odds[index], single - first_odds
+            last, first = single - genes.log_odds[gene], single - first_odds
             none, lasts, firsts = float(patients - union), float(total - shared), float(max(alone - shared, 0))
             between = none * (lasts * last**2 + firsts * first**2) + lasts * firsts * (last - first) ** 2
-            passed[index] = numerators[index] ** 2 * (none + lasts + firsts) >= floor * floor * between * (1 - 1e-6)
+            reaches = numerator * abs(numerator) * (none + lasts + firsts) >= floor * floor * between * (1 - 1e-6)
+            decided, verdicts = decided | (bit if shared < 62 else 0), verdicts & ~bit | (bit if reaches else 0)
+        run.passed[np.uint64(gene)] = verdicts & bit != 0

@@ -60,6 +60,8 @@ def read_event_list(rows: Rows, options: FileOptions, sequenced: Sequence[str] |
                 f"{rows.name}, line {line}, column {columns[3]}: {cells[value or 0]!r} is not a number. Write NA."
             ) from None
         events.add(cells[sample].strip(), [] if silent[label] else [cells[gene].strip()], amount)
+    if kind is None and value is None:
+        log.info(f"{rows.name} has no column of variant classes, so every row counts, silent or not.")
     if kind is not None:
         for verb, chosen in (("counted", False), ("left out as silent or non-coding", True)):
             if listed := [

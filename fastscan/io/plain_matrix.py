@@ -15,6 +15,7 @@ from fastscan.io.orientation import samples_are_rows
 from fastscan.io.rows import Rows, as_text
 from fastscan.io.samples import ID_NAMES
 from fastscan.io.values import NumberReader, folded
+from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
 
 #: Folded names of the columns that describe a feature, and what fastscan calls each.
@@ -65,6 +66,9 @@ def read_plain_matrix(
     blocks.add(block[:filled])
     numbers.check(rows.name)
     names = [label[0] for label in labels]
+    for summary in {names[-1], columns[-1]}:
+        if folded(summary) in ("total", "grandtotal", "sum", "mean", "average"):
+            log.warning(f"{rows.name} ends in {summary!r}, which is read as data. If it is a summary, remove it.")
     turned = first == 1 and samples_are_rows(rows.name, rows.header[0], names, columns, known, options.samples_in)
     annotations = {
         ANNOTATIONS[folded(rows.header[at])]: np.array([label[at] for label in labels], object)

@@ -78,3 +78,8 @@ def test_odd_marker_codes_positions_and_ids(tmp_path):
     result = subtypes.scan(**study, region="1:1-200")
     assert "9 is taken as a level" in result.record["warnings"][0] and list(result.hits["base_pair_location"]) == [100]
     assert subtypes.test(**study, variants=["rs4"]).hits["variant_id"][0] == "rs3;rs4"
+
+
+def test_a_row_of_totals_is_reported(tmp_path, capsys):
+    (tmp_path / "m.csv").write_text("gene,a,b\nX,0,1\nTotal,0,1\n")
+    assert "Total" in calls_of(tmp_path / "m.csv") and "If it is a summary" in capsys.readouterr().err
