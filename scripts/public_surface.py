@@ -20,7 +20,7 @@ def names(module: ModuleType) -> Iterator[str]:
         if isinstance(value, ModuleType):
             yield from names(value)
         elif dataclasses.is_dataclass(value) or inspect.isfunction(value):
-            parameters = inspect.signature(value).parameters.values()
+            parameters = inspect.signature(getattr(module, name)).parameters.values()
             yield f"{module.__name__}.{name}: " + " ".join(
                 p.name if p.kind == p.KEYWORD_ONLY else f"{at}={p.name}" for at, p in enumerate(parameters)
             )

@@ -84,7 +84,7 @@ class SimulateOptions(engine.SimulationOptions):
     genes: int = option("Number of genes.", default=100, kind="int", low=2, high=100_000, metavar="N")
     markers: int = option("Number of markers.", default=120, kind="int", low=2, high=100_000, metavar="N")
     correlation: float = option(
-        "The planted genes' correlation in one cell; the others have its negative.",
+        "The planted genes' correlation where the two loci agree; elsewhere it is the negative.",
         default=0.8,
         kind="float",
         low=-0.99,

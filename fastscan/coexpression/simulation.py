@@ -23,7 +23,8 @@ def simulate(options: SimulateOptions) -> Simulation:
     )
     values = generator.normal(size=(options.genes, count))
     loci, genes = ([size // 4, 3 * size // 4] for size in (options.markers, options.genes))
-    rho = np.where(calls[loci].all(axis=0), options.correlation, -options.correlation)
+    # Neither locus shows anything alone, so the rule against one-locus explanations never hides the module.
+    rho = np.where(calls[loci[0]] == calls[loci[1]], options.correlation, -options.correlation)
     values[genes[1]] = rho * values[genes[0]] + np.sqrt(1 - rho**2) * values[genes[1]]
     samples = [f"S{number + 1:05d}" for number in range(count)]
     marker_names = pd.Index([f"M{number + 1}" for number in range(options.markers)], name="marker")
@@ -36,5 +37,5 @@ def simulate(options: SimulateOptions) -> Simulation:
         ),
     }
     return written(
-        tables, {"genes": list(gene_names[genes]), "loci": list(marker_names[loci]), "pattern": "0001"}, options
+        tables, {"genes": list(gene_names[genes]), "loci": list(marker_names[loci]), "pattern": "0110"}, options
     )

@@ -132,7 +132,7 @@ def _exact_score(genes: Genes, strata: Strata, scratch: Scratch, union: int) -> 
 def _judge(
     genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, union: int, floor: float, count: int
 ) -> tuple[int, float]:
-    """Score the set at hand exactly, count it in the bins, and list it if it is a hit. Returns the hits and its score."""
+    """Score the set at hand, count it in the bins, and list it if it is a hit. Returns the hits and its score."""
     theta = Theta(0.0, 0.0, 0.0, 0.0)
     if rules.by_vuong:
         theta = _fit_set(rules, scratch)

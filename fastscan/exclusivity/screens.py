@@ -12,7 +12,6 @@ from fastscan.exclusivity.coverage import Strata
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import peek, popcount
 
-
 #: The exact screen works for scores above this, which is for p under about 1/2.
 LEAST_SCREENED = 0.7
 

@@ -150,5 +150,5 @@ class SimulateOptions(SimulationOptions):
         "Share of patients who are censored.", default=0.33, kind="float", low=0.05, high=0.99, metavar="X"
     )
     linkage: float = option(
-        "Chance that a tumour's call is its previous gene's.", default=0.8, kind="float", low=0, high=1, metavar="X"
+        "Chance that a tumour's call is its previous gene's.", default=0.5, kind="float", low=0, high=1, metavar="X"
     )
