@@ -49,15 +49,24 @@ def connect(scheduler: str) -> Iterator[distributed.Client]:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Check --scheduler, and any TLS settings."
         ) from None
+    handlers = list(logging.getLogger("distributed").handlers)
+    for handler in handlers:
+        handler.addFilter(_has_no_traceback)
+    lost = True
     try:
         yield client
+        lost = False
     finally:
-        # Closing a client that is still looking for a lost scheduler makes Dask log a traceback.
-        dask_log = logging.getLogger("distributed.client")
-        was_off, dask_log.disabled = dask_log.disabled, True
+        lost = lost or client.status != "running"
         with contextlib.suppress(OSError):
             client.close(timeout=5)
-        dask_log.disabled = was_off
+        for handler in [] if lost else handlers:  # after a loss, Dask goes on logging while it winds down
+            handler.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs a lost connection with tracebacks. One message of ours says all that the user can act on."""
+    return not record.exc_info
 
 
 def _versioned(function_name: str) -> Callable[..., Any]:

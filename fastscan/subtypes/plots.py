@@ -31,6 +31,8 @@ def manhattan(result: Result) -> Figure:
         along_chromosomes(
             axes, np.array(names)[np.minimum(np.searchsorted(ends, x, side="right"), len(names) - 1)], x, y
         )
+    if list(points["chromosomes"]) == ["0"]:
+        axes.set(xticks=[], xlabel="Variants, in input order")
     axes.axhline(-np.log10(_GENOME_WIDE), color=RED, linewidth=0.8, linestyle="--")
     if len(best):
         axes.annotate(
@@ -92,8 +94,6 @@ def for_report(result: Result) -> Iterator[Plot]:
     for hit in result.tables["odds_ratios"]["hit"].unique() if "odds_ratios" in result.tables else ():
         row = result.hits.iloc[hit - 1]
         caption = "Odds ratios per effect allele under the design, with 95% limits. In brackets: fully typed cases."
-        heading = (
-            f"{hit}. {row['variant_id']} at {row['chromosome']}:{row['base_pair_location']}, allele "
-            f"{row['effect_allele']}"
-        )
+        place = f" at {row['chromosome']}:{row['base_pair_location']}, allele {row['effect_allele']}"
+        heading = f"{hit}. {row['variant_id']}{place if row['base_pair_location'] else ''}"
         yield Plot(f"forest_{hit}", caption, forest(result, hit - 1), heading)

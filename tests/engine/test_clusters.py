@@ -111,8 +111,13 @@ def test_one_of_two_workers_dies(jobs, expected, cli, tmp_path):
         for name in SCANS:
             doomed = cluster.worker(DIES.replace("< 3", "< 1"))
             cluster.wait_for(2)
-            assert cli(*jobs[name], "--scheduler", cluster.file, "--out", tmp_path / name)[0] == 0
-            assert results(tmp_path / name) == expected[name] and doomed.wait(60) == -9
+            # The scheduler may give so small a scan to one worker, so scan until the doomed one has had a tile.
+            for _ in range(30):
+                assert cli(*jobs[name], "--scheduler", cluster.file, "--force", "--out", tmp_path / name)[0] == 0
+                assert results(tmp_path / name) == expected[name]
+                if doomed.poll() is not None:
+                    break
+            assert doomed.wait(60) == -9
 
 
 @each_scan
