@@ -49,7 +49,9 @@ def connect(scheduler: str) -> Iterator[distributed.Client]:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Check --scheduler, and any TLS settings."
         ) from None
-    handlers = list(logging.getLogger("distributed").handlers)
+    handlers = [
+        handler for name in ("distributed", "distributed.client") for handler in logging.getLogger(name).handlers
+    ]
     for handler in handlers:
         handler.addFilter(_has_no_traceback)
     lost = True
