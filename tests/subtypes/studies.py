@@ -27,7 +27,7 @@ FLAGS = [
 
 
 def rows_of(folder):
-    return pd.read_csv(folder / "variants.tsv.gz", sep="\t", dtype={"chromosome": str}, float_precision="round_trip")
+    return pd.read_csv(folder / "variants.tsv.gz", sep="\t", dtype={"chromosome": str})
 
 
 class Naive:
