@@ -11,7 +11,7 @@ import fastscan
 from scripts.command_reference import leaves
 
 PACKAGE = Path(fastscan.__file__).parent
-METHODS = {"survival", "coexpression", "subtypes", "exclusivity"}
+METHODS = ("coexpression", "exclusivity", "subtypes", "survival")
 ALLOWED = {
     "numerics": set(),
     "io": {"numerics"},
@@ -36,7 +36,7 @@ def test_imports_flow_one_way(package):
         assert set(imported(path)) & ALLOWED.keys() <= ALLOWED[package] | {package}, path
 
 
-@pytest.mark.parametrize("method", sorted(METHODS))
+@pytest.mark.parametrize("method", METHODS)
 def test_methods_are_siblings_and_naive_stands_alone(method):
     rooms = "options inputs model kernels tiles table commands naive simulation plots description".split()
     assert set(rooms) <= {path.stem for path in (PACKAGE / method).iterdir()}
