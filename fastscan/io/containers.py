@@ -1,12 +1,14 @@
 """Zarr and HDF5 behind one small interface, for reading and for writing."""
 
+import asyncio
+import base64
 import contextlib
 import errno
+import itertools
+import math
 import os
-import re
 import shutil
 import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,8 @@ from fastscan.messages import log
 
 ZARR_SUFFIXES = (".zarr", ".vcz")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
+#: A web server cannot list chunks, so each is asked for, up to this many of one array.
+_MOST_PROBES = 2000
 
 
 def is_container(source: Any) -> bool:
@@ -43,6 +47,8 @@ class Container:
         with self._reading("opened"):
             self._root = self._open_hdf5() if self.is_hdf5 else self._open_zarr()
             self.attributes = {key: _plain(value) for key, value in self._root.attrs.items()}
+        #: We write every chunk, whereas others may leave out one that holds only the fill value.
+        self.ours = "fastscan_format" in self.attributes
 
     def __contains__(self, name: str) -> bool:
         with self._reading("read"):
@@ -51,15 +57,53 @@ class Container:
     def array(self, name: str) -> Any:
         if name not in self._arrays:
             bare = hasattr(self._root, "shape") and not name.strip("/")
-            if not bare and not (name in self and hasattr(self._root[name], "shape")):
-                raise InputError(f"{self.name} has no array {name}. Check the name, or convert the data again.")
-            self._arrays[name] = self._root if bare else self._root[name]
+            with self._reading(f"read at {name}"):
+                array = self._root if bare else self._root[name] if name in self else None
+                if not hasattr(array, "shape"):
+                    raise InputError(f"{self.name} has no array {name}. Check the name, or convert the data again.")
+                remote = self.ours and is_url(self.name) and not self.is_hdf5
+                self._arrays[name] = self._without_filling(array) if remote else array
         return self._arrays[name]
 
     def read(self, name: str, selection: Any = slice(None)) -> np.ndarray:
         array = self.array(name)
         with self._reading(f"read at {name}"):
-            return np.asarray(array[selection])
+            try:
+                values = np.asarray(array[selection])
+                if self.ours and os.path.isdir(self.name):  # a chunk can vanish in the middle of a run
+                    for key in _chunk_keys(array, selection[0] if isinstance(selection, tuple) else selection):
+                        os.stat(os.path.join(self.name, key))
+            except FileNotFoundError as error:
+                raise InputError(
+                    f"{self.name}: a chunk of {name} is lost or damaged ({error.filename or error}). Copy or convert "
+                    "the store again."
+                ) from None
+        return values
+
+    def numbers(self, name: str, selection: Any) -> np.ndarray:
+        """Floats, with the missing values and the packing that netCDF and xarray declare."""
+        stored, (missing, scale, offset) = self.read(name, selection), self.coding(name)
+        values = stored.astype(np.promote_types(stored.dtype, np.float32), order="C")
+        if missing:
+            values[np.isin(values, np.array(missing, values.dtype))] = np.nan
+        return values if (scale, offset) == (1, 0) else values.astype(float) * scale + offset
+
+    def coding(self, name: str) -> tuple[list[float], float, float]:
+        """The stored values that mean missing, and the scale and offset of the rest."""
+        array = self.array(name)
+        attributes = array.attrs
+        marks = [_plain(attributes.get(key)) for key in ("_FillValue", "missing_value")]
+        if "_ARRAY_DIMENSIONS" in attributes:  # xarray's mark in Zarr format 2; 0 is merely other writers' default
+            marks.append(_plain(array.fillvalue if self.is_hdf5 else array.fill_value) or None)
+        if isinstance(marks[0], str):  # xarray's form of a float in Zarr format 3
+            with self._reading(f"read at {name}"):
+                marks[0] = np.frombuffer(base64.b64decode(marks[0]), "<f8") if marks[0].endswith("=") else None
+        missing = {float(value) for mark in marks if not isinstance(mark, str | None) for value in np.ravel(mark)}
+        with self._reading(f"read at {name}"):
+            scale, offset = (
+                float(np.ravel(attributes.get(*entry))[0]) for entry in (("scale_factor", 1), ("add_offset", 0))
+            )
+        return sorted(value for value in missing if not math.isnan(value)), scale, offset
 
     def strings(self, name: str, selection: Any = slice(None)) -> np.ndarray:
         values = self.read(name, selection)
@@ -67,38 +111,61 @@ class Container:
             return values.astype(object)
         return np.array([as_text(value) for value in values.ravel()], object).reshape(values.shape)
 
-    def report_absent_chunks(self, name: str, *, fatal: bool = False) -> None:
+    def report_absent_chunks(self, name: str) -> None:
         """Both formats read a chunk that is not there as the fill value, and say nothing."""
         array = self.array(name)
-        if is_url(self.name):
-            log.info(f"{self.name}: chunks cannot be listed at a URL. A lost one would read as the fill value.")
-        elif array.chunks is not None:
-            expected = int(np.prod(-(-np.array(array.shape) // array.chunks)))
-            present = array.id.get_num_chunks() if self.is_hdf5 else self._zarr_chunks(name)
+        with self._reading(f"read at {name}"):
+            absent, expected = self._hdf5_absent(array) if self.is_hdf5 else self._zarr_absent(array)
+        if absent and self.ours:
+            raise InputError(f"{self.name}: {absent:,} chunks of {name} are lost. Copy or convert the store again.")
+        if absent:
             fill = array.fillvalue if self.is_hdf5 else array.fill_value
-            if present < expected and fatal:
-                raise InputError(
-                    f"{self.name}: {expected - present:,} chunks of {name} are lost. Copy or convert the store again."
-                )
-            if present < expected:
-                log.warning(
-                    f"{self.name}: {expected - present:,} of the {expected:,} chunks of {name} are absent, and read as "
-                    f"{fill or 0}. That is right only if they held nothing else; otherwise copy the store again."
-                )
-
-    def _zarr_chunks(self, name: str) -> int:
-        if not self.name.lower().endswith(".zip"):
-            return self.array(name).nchunks_initialized
-        # In an archive, zarr's own count trips over arrays whose names begin alike.
-        chunk = re.compile(re.escape(f"{name.strip('/')}/".lstrip("/")) + r"(c[./])?[\d./]*\d")
-        with zipfile.ZipFile(self.name) as archive:
-            return (
-                len(set(filter(chunk.fullmatch, archive.namelist()))) * self.array(name).nchunks // self._shards(name)
+            log.warning(
+                f"{self.name}: {absent:,} of the {expected:,} chunks of {name} are absent, and read as "
+                f"{fill or 0}. That is right only if they held nothing else; otherwise copy the store again."
             )
 
-    def _shards(self, name: str) -> int:
-        array = self.array(name)
-        return int(np.prod(-(-np.array(array.shape) // (array.shards or array.chunks))))
+    def _hdf5_absent(self, array: Any) -> tuple[int, int]:
+        if array.is_virtual:
+            # HDF5 looks for a source beside the file too, by its bare name, and in the working folder.
+            folder = Path(self.name).parent
+            for file in {source.file_name for source in array.virtual_sources()} - {"."}:
+                if not any(map(os.path.exists, (file, folder / file, folder / Path(file).name))):
+                    raise InputError(f"{self.name}: {array.name} draws on {file}, which is lost. Put it beside it.")
+            return 0, 1
+        if array.chunks is None:
+            return int(array.size > 0 and not array.id.get_storage_size()), 1
+        expected = math.prod(-(-length // step) for length, step in zip(array.shape, array.chunks, strict=True))
+        return expected - array.id.get_num_chunks(), expected
+
+    def _zarr_absent(self, array: Any) -> tuple[int, int]:
+        """zarr's own count takes quadratic time, overlooks lost shards, and trips over names that begin alike."""
+        from zarr.core.sync import collect_aiterator, sync
+
+        keys, store = _chunk_keys(array), array.store
+        if not self.name.startswith(("http://", "https://")):
+            listed = collect_aiterator(store.list_prefix(array.path))
+            return len(set(keys).difference(key.lstrip("/") for key in listed)), len(keys)
+        if self.ours:  # `read` refuses it
+            return 0, len(keys)
+        if len(keys) > _MOST_PROBES:
+            log.warning(
+                f"{self.name}: the {len(keys):,} chunks of {array.path or 'the array'} are too many to check at a web "
+                "server, and a lost one would read as the fill value. A local copy is checked."
+            )
+            return 0, len(keys)
+
+        async def absent(batch: list[str]) -> int:
+            return (await asyncio.gather(*map(store.exists, batch))).count(False)
+
+        return sum(sync(absent(keys[start : start + 4])) for start in range(0, len(keys), 4)), len(keys)
+
+    def _without_filling(self, array: Any) -> Any:
+        """The array at a URL, through a store that raises FileNotFoundError for an absent chunk."""
+        import zarr
+
+        store = zarr.storage.FsspecStore.from_url(self.name, read_only=True, allowed_exceptions=())
+        return zarr.Array(zarr.AsyncArray(array.metadata, zarr.storage.StorePath(store, array.path)))
 
     def _open_hdf5(self) -> Any:
         import h5py
@@ -114,6 +181,8 @@ class Container:
         if is_url(self.name):
             require_extra("aiohttp" if self.name.startswith("http") else "fsspec", "remote", self.name)
         if self.name.lower().endswith(".zip"):
+            if is_url(self.name):
+                raise InputError(f"{self.name} is a zipped store, which cannot be read at a URL. Download it first.")
             return zarr.open(zarr.storage.ZipStore(self.name, mode="r"), mode="r")
         return zarr.open(self.name, mode="r")
 
@@ -128,6 +197,14 @@ class Container:
             if "plugin" in str(error) or ("filter" in str(error) and "not registered" in str(error)):
                 fix = "It uses a compression filter that HDF5 lacks: pip install hdf5plugin."
             raise InputError(f"{self.name} cannot be {action} as {self.format} ({error}). {fix}") from None
+
+
+def _chunk_keys(array: Any, rows: slice = slice(None)) -> list[str]:
+    """The files of a Zarr array, chunks or shards, that hold `rows`."""
+    steps, (start, stop, _) = array.shards or array.chunks, rows.indices(array.shape[0])
+    grid = [range(-(-length // step)) for length, step in zip(array.shape, steps, strict=True)]
+    grid[0] = range(start // steps[0], -(-stop // steps[0]))
+    return [f"{array.path}/{array.metadata.encode_chunk_key(at)}".lstrip("/") for at in itertools.product(*grid)]
 
 
 def _plain(value: Any) -> Any:

@@ -12,9 +12,18 @@ from fastscan._version import __version__
 from fastscan.errors import InputError
 from fastscan.io.containers import Container, Writer, is_container, require_version
 from fastscan.io.files import name_of, split_member
-from fastscan.io.matrix import MISSING_INT8, Matrix, blockwise, checked_features, checked_samples, compact
+from fastscan.io.matrix import (
+    MISSING_INT8,
+    MOST_FEATURES,
+    Matrix,
+    blockwise,
+    checked_features,
+    checked_samples,
+    compact,
+)
 from fastscan.io.options import FileOptions
 from fastscan.io.orientation import samples_are_rows
+from fastscan.io.samples import MOST_SAMPLES
 from fastscan.io.tables import read_names
 from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
@@ -71,7 +80,9 @@ def read_matrix_store(container: Container) -> Matrix:
             )
         return stored
 
-    labels = filter(None, container.attributes["annotations"].split(","))
+    labels = list(filter(None, container.attributes["annotations"].split(",")))
+    for label in labels:  # no checksum covers these
+        container.report_absent_chunks(f"feature_{label}")
     return Matrix(
         container.name,
         f"matrix store, {container.format}, format version {container.attributes['format_version']}",
@@ -89,7 +100,9 @@ def read_labels(source: Any, options: FileOptions) -> list[str]:
     if not is_container(source):
         return read_names(source, options)
     file, dataset = split_member(source)
-    return list(Container(file).strings(dataset or "").ravel())
+    container = Container(file)
+    container.report_absent_chunks(dataset or "")
+    return list(container.strings(dataset or "").ravel())
 
 
 def dataset_layout(
@@ -100,6 +113,11 @@ def dataset_layout(
     if len(array.shape) != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"{name} is {array.dtype} of shape {array.shape}. Give a 2-D dataset of numbers.")
     container.report_absent_chunks(dataset)
+    missing, scale, offset = container.coding(dataset)
+    if missing:
+        log.info(f"{name}: as it declares, {' and '.join(f'{value:g}' for value in missing)} is missing.")
+    if (scale, offset) != (1, 0):
+        log.info(f"{name}: as it declares, values are multiplied by {scale:g}, and {offset:g} is added.")
     features = None if options.feature_labels is None else read_labels(options.feature_labels, options)
     if options.sample_labels is None:
         turned = samples_are_rows(name, "", (), (), known, options.samples_in)
@@ -124,14 +142,18 @@ def dataset_layout(
 
 
 def read_dataset(container: Container, dataset: str, options: FileOptions, known: Collection[str]) -> Matrix:
+    shape = container.array(dataset).shape
+    if max(shape, default=0) > max(MOST_FEATURES, MOST_SAMPLES):  # before a name is made for each
+        raise InputError(
+            f"{container.name}::{dataset} has shape {shape}, and the limit is {MOST_FEATURES:,} features by "
+            f"{MOST_SAMPLES:,} samples. Give fewer."
+        )
     names, samples, turned = dataset_layout(container, dataset, options, known)
     name, count = f"{container.name}::{dataset}", container.array(dataset).shape[turned]
     slices = row_blocks(count, len(samples))
 
     def block(index: int) -> np.ndarray:
-        values = container.read(dataset, (slice(None), slices[index]) if turned else slices[index]).astype(float)
-        if (fill := container.array(dataset).attrs.get("_FillValue")) is not None and not isinstance(fill, str):
-            values[values == fill] = np.nan
+        values = container.numbers(dataset, (slice(None), slices[index]) if turned else slices[index]).astype(float)
         return values.T if turned else values
 
     features = checked_features(names or [str(number) for number in range(count)], name)

@@ -252,3 +252,12 @@ def test_a_missing_library_names_its_extra(study, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyvcf2", None)
     with pytest.raises(InputError, match=r"pip install '\.\[vcf\]'"):
         read(study[0])
+
+
+def small_vcf(folder, *rows, formats=("GT,Number=1,Type=String", "DS,Number=1,Type=Float")):
+    """Three samples. A row is ALT, FORMAT and their values."""
+    lines = ["##fileformat=VCFv4.2", "##contig=<ID=1>", *(f'##FORMAT=<ID={text},Description="">' for text in formats)]
+    lines.append("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c")
+    lines += [f"1 {at} rs{at} A {row.replace(' ', ' . . . ', 1)}" for at, row in enumerate(rows, 1)]
+    (folder / "small.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
+    return folder / "small.vcf"

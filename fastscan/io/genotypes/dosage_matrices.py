@@ -66,11 +66,7 @@ class DatasetDosages(InContainer):
 
     def read(self, start: int, stop: int) -> Block:
         sites = slice(start, stop)
-        values = (
-            self.container.read(self._dataset, (slice(None), sites)).T
-            if self._turned
-            else self.container.read(self._dataset, sites)
-        )
-        values = values.astype(np.promote_types(values.dtype, np.float32), order="C")
+        values = self.container.numbers(self._dataset, (slice(None), sites) if self._turned else sites)
+        values = np.ascontiguousarray(values.T if self._turned else values)
         values[values < 0] = np.nan
         return Block.of_dosages(self.variants(start, stop), values, self.name)

@@ -51,6 +51,8 @@ class VcfZarr(InContainer):
         self.format = f"VCF Zarr {store.attributes.get('vcf_zarr_version', '')} in {store.format}"
         if ours := store.attributes.get("fastscan_format") == "genotypes":
             require_version(store, FORMAT_VERSION)
+        for name in ("sample_id", "contig_id"):
+            store.report_absent_chunks(name)
         self.samples = sample_ids(list(store.strings("sample_id")), None, file)
         self._contigs, self._has_ids = store.strings("contig_id"), "variant_id" in store
         self._dosages = next((name for name in ("call_DS", "call_dosage") if name in store), None)
@@ -61,8 +63,10 @@ class VcfZarr(InContainer):
         values = PACKED if self._packed else "call_genotype" if self._field == "GT" else str(self._dosages)
         self.sites, chunks = store.array(values).shape[0], store.array(values).chunks
         self.step = min(chunks[0], 8 * chunk_length(len(self.samples))) if chunks else 1
-        for name in (values, "sample_id", "contig_id", *_LABELS, *["variant_id"] * self._has_ids):
-            store.report_absent_chunks(name, fatal=ours)
+        # Beside dosages the calls are read too, and `chunks` reads both whatever the field.
+        for name in dict.fromkeys((values, "call_genotype", self._dosages or values, "variant_id", *_LABELS)):
+            if name in store:
+                store.report_absent_chunks(name)
 
     def variants(self, start: int, stop: int) -> Variants:
         store, sites = self.container, slice(start, stop)
@@ -96,11 +100,10 @@ class VcfZarr(InContainer):
             with np.errstate(invalid="ignore"):  # the format's missing values are signalling NaNs
                 values = self.container.read(str(self._dosages), slice(start, stop)).astype(np.float32) * 1
             values[values < 0] = np.nan
-            if values.ndim == 3:
-                chunk.dosages = values[variants.site - start, :, np.minimum(variants.alt, values.shape[2]) - 1]
-            else:  # one number cannot serve several ALT alleles
-                chunk.dosages = values[rows]
-                chunk.dosages[np.isin(variants.site, variants.site[variants.alt > 1])] = np.nan
+            values = np.atleast_3d(values)
+            chunk.dosages = values[variants.site - start, :, np.minimum(variants.alt, values.shape[2]) - 1]
+            # One number cannot serve several ALT alleles.
+            chunk.dosages[np.isin(variants.site, variants.site[variants.alt > values.shape[2]])] = np.nan
         return chunk
 
 
