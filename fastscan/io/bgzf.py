@@ -1,12 +1,24 @@
 """BGZF, the blocked gzip that tabix indexes. Blocks are independent, so workers can compress their own."""
 
+import os
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from typing import IO
 
 _HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 END = _HEADER + bytes.fromhex("1b0003000000000000000000")
 _BLOCK_BYTES = 0xF000
+
+
+def check_end(stream: IO[bytes]) -> None:
+    """Cut off between blocks, BGZF is still valid gzip: only its closing block shows that it is whole."""
+    start = stream.read(len(_HEADER))
+    if start[:4] == _HEADER[:4] and start[12:] == _HEADER[12:]:
+        stream.seek(max(stream.seek(0, os.SEEK_END) - len(END), 0))
+        if stream.read() != END:
+            raise EOFError("it lacks the closing block of bgzip")
+    stream.seek(0)
 
 
 def compress(text: bytes) -> bytes:

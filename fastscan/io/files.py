@@ -17,6 +17,7 @@ from typing import IO, Any
 import zstandard
 
 from fastscan.errors import InputError, examples
+from fastscan.io import bgzf
 
 _READ_FAULTS = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, zstandard.ZstdError)
 
@@ -103,7 +104,10 @@ def open_bytes(source: Any) -> Iterator[io.BufferedReader]:
     file, member = split_member(source)
     with contextlib.ExitStack() as stack:
         with reading(name_of(source)):
-            stream: Any = io.BufferedReader(_Raw(stack.enter_context(open_raw(file))))
+            stream: Any = stack.enter_context(open_raw(file))
+            if os.path.isfile(file):  # a pipe cannot seek, nor can every web server
+                bgzf.check_end(stream)
+            stream = io.BufferedReader(_Raw(stream))
             for _ in range(3):  # as in table.tsv.gz inside a zip
                 start = stream.peek(10)[:10]
                 if start.startswith(b"\x1f\x8b"):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
-from bed_reader import open_bed
+from bed_reader import open_bed, to_bed
 
 import fastscan
 from fastscan import InputError, subtypes
@@ -261,3 +261,80 @@ def small_vcf(folder, *rows, formats=("GT,Number=1,Type=String", "DS,Number=1,Ty
     lines += [f"1 {at} rs{at} A {row.replace(' ', ' . . . ', 1)}" for at, row in enumerate(rows, 1)]
     (folder / "small.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
     return folder / "small.vcf"
+
+
+GT = "GT,Number=1,Type=String"
+
+
+@pytest.mark.parametrize(
+    ("row", "formats", "message"),
+    [
+        ("C GT 0/2 2/2 1/1", [GT], "1:1: a call has allele 2, but ALT lists 1"),
+        ("C GT 0/0 0/1 1/1 1/1", [GT], "4 samples, but the header names 3"),
+        ("C GT:DS 0/0:0.1 0/1:1 1/1:2", [GT, "DS,Number=1,Type=String"], "Type=Float"),
+        ("C DS 0.1 1 2", [], "Type=Float"),
+    ],
+)
+def test_a_vcf_at_odds_with_its_header(row, formats, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read(small_vcf(tmp_path, row, formats=formats))
+
+
+@pytest.mark.parametrize(
+    ("row", "formats", "warning", "expected"),
+    [
+        ("C GP 1,0,0 0,1,0 0,0,1", ["GP,Number=G,Type=Float"], "neither GT nor", [np.nan] * 3),
+        ("C GT:DS 0/0:0.1 0/1:1 1/1:2", [GT], "does not declare DS", [0, 1, 2]),
+        ("C GT:DS 0/0:2,0 0/1:0.9,1.1 1/1:0,2", [GT, "DS,Number=R,Type=Float"], "one DS for each ALT", [0, 1, 2]),
+        ("C GT:DS 0:0.75 1:1.25 0/1:0.5", [GT, "DS,Number=1,Type=Float"], "from 0 to 2", [0.75, 1.25, 0.5]),
+    ],
+)
+def test_a_vcf_field_that_is_not_taken_as_it_stands(row, formats, warning, expected, tmp_path, capsys):
+    np.testing.assert_array_equal(read(small_vcf(tmp_path, row, formats=formats)), [expected])
+    assert warning in capsys.readouterr().err
+
+
+def test_haploid_dosages_on_either_scale(tmp_path):
+    vcf = small_vcf(tmp_path, "C GT:DS 0:0.25 1:0.75 1/1:1.5", "C GT:DS 0:0.5 1:1.5 1/1:1.5")
+    np.testing.assert_array_equal(read(vcf), [[0.5, 1.5, 1.5]] * 2)
+    np.testing.assert_array_equal(read(vcf, haploid="0/1"), [[0.25, 0.75, 1.5]] * 2)
+
+
+def test_one_dosage_does_not_serve_two_alleles(tmp_path):
+    group = zarr.open_group(tmp_path / "g.vcz", mode="w")
+    for name, values in {"sample_id": ["a", "b"], "contig_id": ["1"], "variant_allele": [["A", "C", "T"]]}.items():
+        group[name] = np.array(values, "T")
+    group["variant_contig"], group["variant_position"] = np.array([0]), np.array([5])
+    group["call_genotype"], group["call_DS"] = np.array([[[0, 1], [2, 2]]]), np.full((1, 2, 1), 0.5)
+    np.testing.assert_array_equal(read(tmp_path / "g.vcz"), [[1, 0], [0, 2]])
+
+
+def test_old_bgen_probabilities_and_an_empty_sample_file(tmp_path):
+    from bgen import BgenWriter
+
+    with BgenWriter(tmp_path / "g.bgen", 3, layout=1, compression="zlib") as writer:
+        writer.add_variant("v", "rs1", "1", 1, ["A", "C"], np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.25, 0.25]]))
+    np.testing.assert_array_equal(read(tmp_path / "g.bgen"), [[np.nan, 0, 1.5]])
+    (tmp_path / "g.sample").write_text("")
+    with pytest.raises(InputError, match=r"g\.sample has 0 samples"):
+        read(tmp_path / "g.bgen")
+
+
+def test_a_pvar_of_five_columns(tmp_path):
+    import pgenlib
+
+    with pgenlib.PgenWriter(bytes(tmp_path / "g.pgen"), 2, 1, False) as writer:
+        writer.append_biallelic(np.array([1, 2], np.int8))
+    (tmp_path / "g.psam").write_text("#IID\na\nb\n")
+    (tmp_path / "g.pvar").write_text("1 rs1 7 C A\n")
+    assert read(tmp_path / "g.pgen").loc["1", "7", "A", "C"].tolist() == [1, 2]
+
+
+def test_a_fam_that_is_a_line_long_or_short(tmp_path, capsys):
+    to_bed(tmp_path / "g.bed", np.array([[0.0, 1], [1, 2], [2, 0]]))
+    expected, lines = read(tmp_path / "g.bed"), (tmp_path / "g.fam").read_text().splitlines(True)
+    (tmp_path / "g.fam").write_text("".join(["FID IID PAT MAT SEX PHENO\n", *lines]))
+    assert read(tmp_path / "g.bed").equals(expected) and not capsys.readouterr().err
+    (tmp_path / "g.fam").write_text("".join(lines[1:]))
+    read(tmp_path / "g.bed")
+    assert "beyond the 2 samples" in capsys.readouterr().err

@@ -8,9 +8,11 @@ from fastscan.errors import InputError
 from fastscan.io.files import open_raw, reading
 from fastscan.io.genotypes.blocks import Block, Genotypes, Variants, sample_ids
 from fastscan.io.lines import read_lines
+from fastscan.messages import log
 
 MAGIC = b"\x6c\x1b\x01"
 _INDEX_STEP = 256
+_PADDING_BYTES = 1 << 24
 
 
 class Bed(Genotypes):
@@ -21,6 +23,8 @@ class Bed(Genotypes):
         self.name, stem = file, file.removesuffix(".bed")
         self._bim = f"{stem}.bim"
         people = [(number, line.split()) for number, line in read_lines(f"{stem}.fam") if line.strip()]
+        if people and _is_header(people[0][1]):
+            log.info(f"{stem}.fam, line {people.pop(0)[0]}: a header, passed over.")
         if short := [number for number, fields in people if len(fields) < 5]:
             raise InputError(f"{stem}.fam, line {short[0]}: a line needs six columns. The file may be cut off.")
         self.samples = sample_ids(
@@ -39,6 +43,20 @@ class Bed(Genotypes):
                 f"{file} has {size:,} bytes, but {self.sites:,} variants (.bim) of {len(self.samples):,} samples "
                 f"(.fam) "
                 f"need {expected:,}. One of the three is cut off, or from another set: copy them again."
+            )
+        self._check_padding(f"{stem}.fam")
+
+    def _check_padding(self, fam: str) -> None:
+        """Four samples share a byte, so the size cannot show that the .fam has lost up to three lines."""
+        if not (used := len(self.samples) % 4):
+            return
+        with reading(self.name), open_raw(self.name) as stream:
+            stream.seek(3)
+            data = stream.read(min(self.sites, max(_PADDING_BYTES // self._row_bytes, 32)) * self._row_bytes)
+        if len({byte >> 2 * used for byte in data[self._row_bytes - 1 :: self._row_bytes]}) > 1:
+            log.warning(
+                f"{self.name} seems to hold calls beyond the {len(self.samples):,} samples of {fam}. If lines were "
+                "taken out of the .fam, samples have other people's genotypes: restore it."
             )
 
     def variants(self, start: int, stop: int) -> Variants:
@@ -66,6 +84,11 @@ class Bed(Genotypes):
             if len(data) < (stop - start) * self._row_bytes:
                 raise EOFError(f"it ends before variant {stop:,}")
         return Block(self.variants(start, stop), np.frombuffer(data, np.uint8).reshape(-1, self._row_bytes))
+
+
+def _is_header(fields: list[str]) -> bool:
+    """A person has a code for sex in the fifth column, where a header has its name."""
+    return fields[1:2] == ["IID"] or "".join(fields[4:5]).casefold() in ("sex", "gender")
 
 
 def _index_lines(file: str) -> tuple[int, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ MISSING_CODE = 1
 MISSING_BYTE = 0b01010101
 _BYTE_DOSAGES = CODE_DOSAGES[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
 MISSING_ALLELE, NO_ALLELE = -1, -2
+#: One allele's dosage, with room for rounding.
+LARGEST_HAPLOID = 1.0005
 
 
 class Variants(NamedTuple):
@@ -41,6 +43,15 @@ class Variants(NamedTuple):
         return cls(
             np.arange(start, start + count), np.ones(count, np.int64), *(np.asarray(label, object) for label in labels)
         )
+
+    @classmethod
+    def gathered(cls, count: int, parts: Iterable[tuple[np.ndarray, "Variants"]]) -> "Variants":
+        """`count` variants from parts, each given with the rows that it fills."""
+        whole = cls.biallelic(0, *(np.empty(count, object) for _ in range(5)))
+        for rows, part in parts:
+            for field, values in zip(whole, part, strict=True):
+                field[rows] = values
+        return whole
 
 
 def pack_codes(codes: np.ndarray) -> np.ndarray:
@@ -103,7 +114,10 @@ class Chunk:
         dosages = self.dosages
         if self.calls is not None:
             lone = (self.calls[:, :, 1] == NO_ALLELE) & (self.calls[:, :, 0] >= 0)
-            dosages = np.where(lone & (dosages <= 1), dosages * haploid, dosages) if lone.any() else dosages.copy()
+            dosages = dosages.copy()
+            if lone.any():  # some programs write a haploid dosage from 0 to 2
+                doubled = (lone & (dosages > LARGEST_HAPLOID)).any(axis=1, keepdims=True)
+                np.multiply(dosages, np.where(doubled, haploid / 2, haploid), out=dosages, where=lone)
             empty = np.isnan(dosages).all(axis=1)
             dosages[empty] = CODE_DOSAGES[_codes(self.calls[empty], haploid)]
         return Block.of_dosages(self.variants, dosages, "The genotype file")

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import struct
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -11,10 +12,21 @@ import numpy as np
 
 from fastscan.errors import InputError
 from fastscan.io import bgzf
-from fastscan.io.files import open_bytes, reading, require_extra
-from fastscan.io.genotypes.blocks import MISSING_ALLELE, Chunk, Source, Variants, chunk_length, sample_ids, split_calls
+from fastscan.io.files import name_of, open_bytes, reading, require_extra
+from fastscan.io.genotypes.blocks import (
+    LARGEST_HAPLOID,
+    MISSING_ALLELE,
+    NO_ALLELE,
+    Chunk,
+    Source,
+    Variants,
+    chunk_length,
+    sample_ids,
+    split_calls,
+)
 from fastscan.io.lines import read_lines
 from fastscan.io.options import FileOptions
+from fastscan.io.rows import as_text
 from fastscan.io.tables import read_names
 from fastscan.messages import log
 
@@ -41,17 +53,28 @@ class Stream(Source):
             for row, (site, alt) in enumerate(batch):
                 if calls is not None and site.calls is not None:
                     calls[row] = split_calls(site.calls[None], np.array([alt]))[0]
-                if dosages is not None and site.dosages is not None and site.dosages.shape[1] == len(site.alleles) - 1:
+                if dosages is not None and site.dosages is not None:
                     dosages[row] = site.dosages[:, alt - 1]
             labels = ((s.chromosome, str(s.position), s.id, s.alleles[0], [*s.alleles, "."][alt]) for s, alt in batch)
             yield Chunk(Variants.biallelic(start, *zip(*labels, strict=True)), calls, dosages)
             start += len(batch)
 
     def _checked_sites(self) -> Iterator[Site]:
-        count = several = 0
+        count = several = misfits = empty = doubled = 0
         try:
             for site in self.sites():
                 count, several = count + 1, several + (len(site.alleles) > 2)
+                if site.calls is not None and (index := site.calls.max()) >= max(len(site.alleles), 2):
+                    raise InputError(
+                        f"{self.name}, {site.chromosome}:{site.position}: a call has allele {index}, but ALT lists "
+                        f"{len(site.alleles) - 1}. Correct the record."
+                    )
+                if site.dosages is not None and site.dosages.shape[1] != len(site.alleles) - 1:
+                    site, misfits = site._replace(dosages=None), misfits + (len(site.alleles) > 1)
+                if site.calls is not None and site.dosages is not None:
+                    lone = site.calls[:, 1] == NO_ALLELE if site.calls.shape[1] > 1 else True
+                    doubled += bool((site.dosages[lone & (site.calls[:, 0] >= 0)] > LARGEST_HAPLOID).any())
+                empty += site.calls is None and site.dosages is None
                 yield site
         except (InputError, MemoryError):
             raise
@@ -61,6 +84,13 @@ class Stream(Source):
             ) from None
         if several:
             log.info(f"{self.name}: {several:,} multi-allelic sites are split into one variant for each ALT allele.")
+        for number, text in (
+            (misfits, "do not have one DS for each ALT allele, so their DS is not used"),
+            (empty, "have neither GT nor a usable DS, and are missing in everybody"),
+            (doubled, "have a haploid DS above 1, so theirs is taken to run from 0 to 2; elsewhere, from 0 to 1"),
+        ):
+            if number:
+                log.warning(f"{self.name}: {number:,} of {count:,} sites {text}.")
 
 
 class Vcf(Stream):
@@ -74,9 +104,15 @@ class Vcf(Stream):
         except Exception as error:
             raise InputError(f"{file} has no readable VCF header ({error}). Check the file.") from None
         self.samples = sample_ids(reader.samples, None, file)
-        self.has_dosages = "##FORMAT=<ID=DS," in reader.raw_header
-        self.has_calls = "##FORMAT=<ID=GT," in reader.raw_header or not self.has_dosages
+        declared = dict(re.findall(r"^##FORMAT=<ID=(\w+),.*?Type=(\w+)", reader.raw_header, re.MULTILINE))
         reader.close()
+        fields = self._first_fields()
+        if ("DS" in fields or "DS" in declared) and declared.get("DS") not in ("Float", "Integer"):
+            if "DS" in declared or "GT" not in fields:
+                raise InputError(f"{file}: the header does not declare DS as a number. Declare it with Type=Float.")
+            log.warning(f"{file}: the header does not declare DS, so it is not used. Declare it with Type=Float.")
+        self.has_dosages = "DS" in declared
+        self.has_calls = "GT" in declared or "GT" in fields or not self.has_dosages
 
     def sites(self) -> Iterator[Site]:
         for record in self._library.VCF(self.name):
@@ -84,13 +120,26 @@ class Vcf(Stream):
             dosages = record.format("DS") if self.has_dosages and "DS" in record.FORMAT else None
             yield Site(record.CHROM, record.POS, record.ID or ".", [record.REF, *record.ALT], calls, dosages)
 
+    def _first_fields(self) -> list[str]:
+        """The FORMAT of the first record. htslib passes over columns that the header has no sample for."""
+        with open_bytes(self.name) as stream, reading(self.name):
+            if stream.peek(3).startswith(b"BCF"):
+                return []
+            cells = next((line for line in stream if not line.startswith(b"#")), b"").rstrip().split(b"\t")
+        if len(cells) - 9 > len(self.samples):
+            raise InputError(
+                f"{self.name}: the first record has {len(cells) - 9:,} samples, but the header names "
+                f"{len(self.samples):,}. Correct the #CHROM line."
+            )
+        return cells[8].decode(errors="replace").split(":") if len(cells) > 8 else []
+
     def _check_end(self) -> None:
         """htslib only warns of a file that ends early."""
         with reading(self.name), open(self.name, "rb") as stream:
+            bgzf.check_end(stream)
             start = stream.read(16)
-            stream.seek(max(os.path.getsize(self.name) - len(bgzf.END), 0))
-            end = stream.read()
-            if (start[12:14] == b"BC" and end != bgzf.END) or (start.startswith(b"##") and not end.endswith(b"\n")):
+            stream.seek(max(os.path.getsize(self.name) - 1, 0))
+            if start.startswith(b"##") and stream.read() != b"\n":
                 raise EOFError("it lacks its proper end")
         if start.startswith(b"\x1f\x8b") and start[12:14] != b"BC":
             with open_bytes(self.name) as stream, reading(self.name):
@@ -108,16 +157,17 @@ class Bgen(Stream):
             if header[16:] not in (b"bgen", bytes(4)):
                 raise InputError(f"{file} does not start as a BGEN file. Check the file.")
             _, length, self._variants, count = struct.unpack("<4I", header[:16])
-            stream.seek(length + 3)
-            has_ids = stream.read(1) >= b"\x80"
+            stream.seek(length)
+            flags = int.from_bytes(stream.read(4), "little")
+            has_ids, self._layout = flags >> 31, flags >> 2 & 15
         listed = file.removesuffix(".bgen") + ".sample"
         if options.sample_labels is not None and not str(options.sample_labels).endswith(".sample"):
             self.samples = sample_ids(read_names(options.sample_labels, options), None, "--sample-labels")
         elif options.sample_labels is not None or os.path.exists(listed):
-            header_row, _, *rows = (
-                line.split() for _, line in read_lines(options.sample_labels or listed) if line.strip()
-            )
-            own = int(header_row[1:2] == ["ID_2"])
+            listed = name_of(options.sample_labels or listed)
+            rows = [line.split() for _, line in read_lines(listed) if line.strip()]
+            own = int(bool(rows) and rows[0][1:2] == ["ID_2"])
+            rows = rows[2:]  # the columns' names and types
             self.samples = sample_ids([row[min(own, len(row) - 1)] for row in rows], [row[0] for row in rows], listed)
         else:
             if not has_ids:
@@ -138,7 +188,7 @@ class Bgen(Stream):
         with self._library.BgenReader(self.name, delay_parsing=True) as reader:
             for variant in reader:
                 count += 1
-                dosages, ploidy = _bgen_dosages(variant), np.asarray(variant.ploidy)
+                dosages, ploidy = _bgen_dosages(variant, self._layout), np.asarray(variant.ploidy)
                 yield Site(
                     variant.chrom,
                     variant.pos,
@@ -151,12 +201,16 @@ class Bgen(Stream):
             raise EOFError(f"its header promises {self._variants:,}")
 
 
-def _bgen_dosages(variant: Any) -> np.ndarray:
+def _bgen_dosages(variant: Any, layout: int) -> np.ndarray:
     alleles, ploidy = len(variant.alleles), np.asarray(variant.ploidy)
     if ploidy.max() > 2:
         raise InputError(
             f"The BGEN variant {variant.rsid} has a sample with more than two alleles. Give haploid or diploid data."
         )
+    if layout == 1:  # its three probabilities need not add up to 1, as the library's dosage assumes
+        chances = variant.probabilities
+        with np.errstate(invalid="ignore"):
+            return (chances @ [0, 1, 2] / chances.sum(axis=1))[:, None]
     if alleles == 2 and ploidy.min() == 2 and not variant.is_phased:
         return variant.alt_dosage[:, None]
     chances = np.nan_to_num(variant.probabilities)
@@ -191,8 +245,8 @@ class Pgen(Stream):
                 self.has_dosages = self._holds_dosages(reader)
         except RuntimeError as error:
             raise InputError(
-                f"{file} is cut off, or does not match its .pvar and .psam ({str(error).strip()}). Copy all "
-                f"three again."
+                f"{file} is cut off, or does not match its .pvar and .psam ({as_text(error.args[0]).strip()}). Copy "
+                "all three again."
             ) from None
 
     def sites(self) -> Iterator[Site]:
@@ -233,12 +287,16 @@ class Pgen(Stream):
 
 def _plink_rows(file: str, usual: str) -> Iterator[dict[str, str]]:
     """The rows of a .pvar or .psam file. Without a header it has the `usual` columns, as .bim and .fam do."""
-    names, needed = usual.split(), set(usual.split()) - {"FID", "CM"}
+    names = usual.split()
+    needed = set(names) - {"FID", "CM"}
     for number, line in read_lines(file):
         if line.startswith("#"):
             names = names if line.startswith("##") else line[1:].split()
         elif line.strip():
-            row = dict(zip(names, line.split(), strict=False))
+            cells = line.split()
+            if number == 1 and len(cells) == 5 and "CM" in names:
+                names.remove("CM")  # a .bim may lack it
+            row = dict(zip(names, cells, strict=False))
             if not needed <= row.keys():
                 raise InputError(
                     f"{file}, line {number}: {min(needed - row.keys())} is missing. The file may be cut off."
