@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from fastscan.errors import InputError, examples
 from fastscan.io import bgzf
 from fastscan.io.files import new_files, write_atomically
 from fastscan.io.genotypes.blocks import Variants
-from fastscan.io.positions import chromosome_number
+from fastscan.io.positions import bare_chromosome, chromosome_number
 from fastscan.messages import journal, log
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_rows
 from fastscan.numerics.tails import chi2_log_tail
@@ -30,6 +32,7 @@ _COLUMNS = (
 )
 #: The format has no pseudo-autosomal chromosome, and numbers the mitochondrion 25.
 _CHROMOSOMES = {"25": "23", "26": "25"}
+_BASES = re.compile("[ACGT]+", re.IGNORECASE)
 
 
 @takes(ExportOptions)
@@ -45,6 +48,7 @@ def export(options: ExportOptions) -> Path:
         estimate = _estimator(scores.description, options.contrast)
         path, metadata = new_files(target.parent, [target.name, f"{target.name}-meta.yaml"], force=options.force)
         partial, digest, written = path.with_name(f".{path.name}.new"), hashlib.md5(usedforsecurity=False), 0
+        oddities: Counter[str] = Counter()
         try:
             with open(partial, "wb") as file:
 
@@ -63,6 +67,7 @@ def export(options: ExportOptions) -> Path:
                         )
                     )
                     written += tested.sum()
+                    oddities += _oddities(variants.take(tested))
                 write(bgzf.END)
             os.replace(partial, path)
         finally:
@@ -70,6 +75,8 @@ def export(options: ExportOptions) -> Path:
         write_atomically(
             metadata, yaml.safe_dump(_metadata(scores.record, options, digest.hexdigest()), sort_keys=False).encode()
         )
+        for text, count in oddities.items():
+            log.warning(f"{count:,} variants {text}.")
         log.info(f"Wrote the {written:,} tested variants to {path}, and {metadata}. Add the trait and ancestry there.")
     return path
 
@@ -92,6 +99,26 @@ def _estimator(description: dict[str, Any], contrast: str) -> Any:
         return (solved * scores.u).sum(axis=1), np.sqrt(solved @ choices[contrast])
 
     return estimate
+
+
+def _oddities(variants: Variants) -> Counter[str]:
+    """What the format does not allow, and what is renamed on a guess."""
+    names = Counter(variants.chromosome)
+    known = {str(number) for number in range(1, 27)}
+    return Counter(
+        {
+            "are not on chromosomes 1 to 22, X, Y or MT, as GWAS-SSF requires": sum(
+                count for name, count in names.items() if chromosome_number(name) not in known
+            ),
+            "are on chromosome 25 or 26, taken as PLINK's XY and MT and written as 23 and 25": sum(
+                count for name, count in names.items() if bare_chromosome(name) in _CHROMOSOMES
+            ),
+            "lack the position that GWAS-SSF requires": int((variants.position.astype(float) < 1).sum()),
+            "have alleles other than A, C, G and T, which the GWAS Catalog may refuse": sum(
+                not _BASES.fullmatch(pair) for pair in variants.effect + variants.other
+            ),
+        }
+    )
 
 
 def _lines(variants: Variants, records: np.ndarray, beta: np.ndarray, error: np.ndarray) -> bytes:

@@ -117,13 +117,13 @@ class MetaScan(Scan):
             rows[strong] = own
         statistics.settle(rows)
         heads = variants.take(first)
-        clashes = np.count_nonzero(
-            (heads.position[1:] == heads.position[:-1]) & (heads.position[1:] != "0") & (studies[1:] < len(self._files))
-        )
+        clashes = np.count_nonzero(pd.Index(_places(heads)).duplicated() & (studies < len(self._files)))
+        indels = sum(len(a) != len(b) for a, b in zip(variants.effect[flipped], variants.other[flipped], strict=True))
         ambiguous = np.isin(variants.effect + variants.other, ("AT", "TA", "CG", "GC"))
         counts = {
             "flipped": int(flipped.sum()),
             "ambiguous": int((flipped & ambiguous).sum()),
+            "indels": indels,
             "repeated": int(repeated.sum()),
             "clashes": int(clashes),
             "partial": int((total(np.ones(len(slot)), ~repeated) < len(self._files)).sum()),
@@ -164,17 +164,21 @@ def meta(options: MetaOptions, run: Run) -> Findings:
             ),
             (
                 "clashes",
-                "variants share a position with one of other alleles, and are kept apart. Check the studies' strands.",
+                "variants share a position (or, without one, an ID) with one of other alleles, and are kept apart. "
+                "Check the studies' strands.",
+            ),
+            (
+                "indels",
+                "swapped variants are indels. They are right only if no insertion met a deletion at its position.",
             ),
             ("repeated", "variants occur twice in one study, and only the first counts."),
         ):
-            if counts[name]:
+            if counts.get(name):
                 log.warning(f"{counts[name]:,} {text}")
-        variants = Variants.biallelic(0, *(np.empty(len(hits), object) for _ in range(5)))
-        for tile in np.unique(hits["tile"]):
-            own = hits["tile"] == tile
-            for field, values in zip(variants, main.pooled(tile)[0].take(hits["line"][own]), strict=True):
-                field[own] = values
+        homes = ((tile, hits["tile"] == tile) for tile in np.unique(hits["tile"]))
+        variants = Variants.gathered(
+            len(hits), ((own, main.pooled(tile)[0].take(hits["line"][own])) for tile, own in homes)
+        )
         record, details = summary.summarise(counts, main.df)
         details["manhattan"]["hit_places"] = hits["place"].round(5)
         summary.warn_of_low_counts(hits["row"])
@@ -225,20 +229,19 @@ def _windows(files: list[ScoreFile]) -> list[tuple[str, float, float, list[tuple
     return windows
 
 
+def _places(variants: Variants) -> np.ndarray:
+    return np.where(variants.position == "0", "ID " + variants.id, variants.position)
+
+
 def _aligned(variants: Variants, study: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each record's variant, each variant's first record, and which records have swapped alleles or repeat one.
 
-    Variants meet by position and alleles; those without a position, by ID.
+    Variants meet by position and alleles; those without a position, by ID and alleles.
     """
     effect, other = (
         np.array([allele.upper() for allele in alleles], object) for alleles in (variants.effect, variants.other)
     )
-    keys = np.where(
-        variants.position == "0",
-        variants.id,
-        variants.position + " " + np.minimum(effect, other) + " " + np.maximum(effect, other),
-    )
-    slot = pd.factorize(keys)[0]
+    slot = pd.factorize(_places(variants) + " " + np.minimum(effect, other) + " " + np.maximum(effect, other))[0]
     first = np.unique(slot, return_index=True)[1]
     return (
         slot,

@@ -150,25 +150,22 @@ def _rows_of(variants: Variants, wanted: np.ndarray) -> np.ndarray:
 
 def variants_of(genotypes: Genotypes, wanted: np.ndarray) -> Variants:
     """The labels of the variants at `wanted` (site, alt), in that order."""
-    fields = Variants.biallelic(0, *(np.empty(len(wanted), object) for _ in range(5)))
+    parts = []
     for own, start, stop in _runs_of(genotypes, wanted):
         variants = genotypes.variants(start, stop)
-        for field, values in zip(fields, variants.take(_rows_of(variants, wanted[own])), strict=True):
-            field[own] = values
-    return fields
+        parts.append((own, variants.take(_rows_of(variants, wanted[own]))))
+    return Variants.gathered(len(wanted), parts)
 
 
 def block_of(genotypes: Genotypes, wanted: np.ndarray) -> Block:
     """Their dosages too."""
-    fields = Variants.biallelic(0, *(np.empty(len(wanted), object) for _ in range(5)))
-    dosages = np.empty((len(wanted), len(genotypes.samples)))
+    parts, dosages = [], np.empty((len(wanted), len(genotypes.samples)))
     for own, start, stop in _runs_of(genotypes, wanted):
         block = genotypes.read(start, stop)
         block = block.take(_rows_of(block.variants, wanted[own]))
         dosages[own] = block.dosages(len(genotypes.samples))
-        for field, values in zip(fields, block.variants, strict=True):
-            field[own] = values
-    return Block(fields, dosages)
+        parts.append((own, block.variants))
+    return Block(Variants.gathered(len(wanted), parts), dosages)
 
 
 def _span_of(genotypes: Genotypes, region: Region) -> tuple[int, int]:
