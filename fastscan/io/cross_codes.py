@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -20,17 +20,27 @@ _FIRST_WORD = 64
 
 
 class CodeReader(NumberReader):
-    """Reads a number as itself, and any other word as its place in `words`."""
+    """Reads a number as itself, and any other word as its place in `words`.
 
-    def __init__(self) -> None:
+    Letter case and order count only where they tell the declared `codes` apart, as in AA, Aa and aa.
+    """
+
+    def __init__(self, codes: Collection[str] = ()) -> None:
         super().__init__("point")
         self.words: list[str] = []
+        #: How each word was written.
+        self.spellings: dict[str, set[str]] = {}
+        self._exact = len(set(map(_usual, codes))) < len(set(codes))
+
+    def word(self, cell: str) -> str:
+        return cell.strip() if self._exact else _usual(cell)
 
     def __missing__(self, cell: str) -> float:
         try:
             return super().__missing__(cell)
         except KeyError:
-            word = _SYNONYMS.get(cell.strip().upper(), cell.strip().upper())
+            word = self.word(cell)
+            self.spellings.setdefault(word, set()).add(cell.strip())
             if word not in self.words:
                 self.words.append(word)
             self[cell] = _FIRST_WORD + self.words.index(word)
@@ -40,16 +50,28 @@ class CodeReader(NumberReader):
         return self.words[int(value) - _FIRST_WORD] if value - _FIRST_WORD in range(len(self.words)) else f"{value:g}"
 
 
-def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str]) -> Matrix:
-    """The matrix with each code replaced by its class. `codes` are those of --codes, if any."""
+def _usual(cell: str) -> str:
+    return _SYNONYMS.get(cell.strip().upper(), cell.strip().upper())
+
+
+def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str] | Mapping[str, int]) -> Matrix:
+    """The matrix with each code replaced by its class. `codes` are those of --codes, if any, or each code's class."""
     counts: Counter[float] = Counter()
     for rows in matrix.blocks():
         values = matrix.take(rows)
         counts.update(dict(zip(*np.unique(values[~np.isnan(values)], return_counts=True), strict=True)))
     found = {reader.code(value): value for value in sorted(counts, key=reader.code)}
-    classes = _classes_of(
-        list(found), [code.upper() for code in codes], {code: counts[value] for code, value in found.items()}
+    if not isinstance(codes, Mapping):
+        codes = dict(zip(codes, (FIRST, SECOND) if len(codes) == 2 else range(len(codes)), strict=True))
+    classes = {reader.word(code): number for code, number in codes.items()} or _classes_of(
+        list(found), {code: counts[value] for code, value in found.items()}
     )
+    for spellings in reader.spellings.values():
+        if len({text.upper() for text in spellings}) < len(spellings):
+            log.warning(
+                f"{matrix.name}: {' and '.join(sorted(spellings))} are read as one genotype code. If they are "
+                "different genotypes, name all codes with --codes."
+            )
     tabulated = examples((f"{code} ({counts[value]:,})" for code, value in found.items()), 8)
     if unknown := [code for code in found if code not in classes]:
         row, column = np.argwhere(matrix.values() == found[unknown[0]])[0]
@@ -72,9 +94,7 @@ def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str]) -> Matr
     return dataclasses.replace(matrix, take=take, small=True)
 
 
-def _classes_of(found: list[str], given: list[str], counts: dict[str, int]) -> dict[str, int]:
-    if given:
-        return dict(zip(given, (FIRST, SECOND) if len(given) == 2 else range(len(given)), strict=True))
+def _classes_of(found: list[str], counts: dict[str, int]) -> dict[str, int]:
     families = [family.split() for family in _FAMILIES]
     if not {"A", "B"} <= set(found):  # C and D are partial calls only beside both; otherwise they name a strain
         families = [codes[:3] if "A" in codes else codes for codes in families] + [["B", "H", "D"], ["A", "H", "C"]]

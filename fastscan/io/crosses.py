@@ -24,30 +24,29 @@ _MOST_CALLS = 10**9
 
 def read_cross(options: CrossOptions, expression: Any) -> tuple[Matrix, Matrix]:
     """Genotype classes and expression. Each matrix's IDs settle which way round the other is."""
-    traits = _named_by_format(expression, options)
-    known = set(traits.samples) if traits else _labels(expression, options)
+    traits, known = _surveyed(expression, options)
     genotypes = read_cross_genotypes(options.genotypes, options, options.codes, known)
     return genotypes, traits or read_matrix(expression, options, set(genotypes.samples))
 
 
 def is_cross_file(source: Any, options: FileOptions) -> bool:
-    return _is_text(source) and bool(rqtl.control_file(source) or rqtl.layout_of(source, options))
+    return _is_text(source) and bool(rqtl.control_file(source) or rqtl.layout_of(Rows(source, options)))
 
 
 def read_cross_genotypes(
     source: Any, options: FileOptions, codes: Sequence[str], known: Collection[str] = ()
 ) -> Matrix:
-    reader = CodeReader()
+    reader = CodeReader(codes)
     if is_genotype_file(source):
         matrix = as_classes(_hard_calls(source), reader, ("0", "1", "2"))
     elif is_numeric(source) or is_container(source):
         return as_classes(read_matrix(source, options, known), reader, codes)
     elif control := rqtl.control_file(source):
         matrix = rqtl.Control(control, options).genotypes()
-    elif layout := rqtl.layout_of(source, options):
-        matrix = rqtl.read_rqtl(source, layout, options, codes)[0]
+    elif layout := rqtl.layout_of(rows := Rows(source, options)):
+        matrix = rqtl.read_rqtl(rows, layout, options, codes)[0]
     else:
-        matrix = as_classes(read_plain_matrix(Rows(source, options), options, known, cells=reader), reader, codes)
+        matrix = as_classes(read_plain_matrix(rows, options, known, cells=reader), reader, codes)
     log.info(f"{matrix.name}: {len(matrix.features):,} markers by {len(matrix.samples):,} samples ({matrix.format}).")
     return matrix
 
@@ -56,35 +55,32 @@ def _is_text(source: Any) -> bool:
     return is_path(source) and not is_container(source) and not is_genotype_file(source) and ".m2" not in str(source)
 
 
-def _named_by_format(source: Any, options: FileOptions) -> Matrix | None:
-    """Expression from R/qtl's files, which say where the samples are."""
-    if not _is_text(source):
-        return None
-    if control := rqtl.control_file(source):
-        return rqtl.Control(control, options).phenotypes()
-    if layout := rqtl.layout_of(source, options):
-        return rqtl.phenotype_matrix(rqtl.read_rqtl(source, layout, options, ())[1])
+def _surveyed(source: Any, options: CrossOptions) -> tuple[Matrix | None, set[str]]:
+    """The expression, if R/qtl's files say where its samples are, and names that the samples are among."""
+    if isinstance(source, np.ndarray) or (is_container(source) and "::" in str(source)):
+        return None, set()
+    if is_container(source):
+        return None, set(read_matrix(source, options).samples)
+    if is_numeric(source):
+        return None, {str(label) for axis in with_labels(source).axes for label in axis}
+    text = _is_text(source)
+    if text and (control := rqtl.control_file(source)):
+        traits = rqtl.Control(control, options).phenotypes()
+        return traits, set(traits.samples)
     rows = Rows(source, options)
     header = rows.header
-    if (
-        find_column(header[1:], "id")
-        or find_column([cells[0].strip() for _, cells in rows], "id")
-        or (header[0].lower() == "id" and find_column(header, "sex", "pgm"))
-    ):
-        return rqtl.phenotype_matrix(rqtl.read_phenotypes(source, options))
-    return None
-
-
-def _labels(source: Any, options: FileOptions) -> set[str]:
-    """Row and column names together: the samples are among them."""
-    if isinstance(source, np.ndarray) or (is_container(source) and "::" in str(source)):
-        return set()
-    if is_container(source):
-        return set(read_matrix(source, options).samples)
-    if is_numeric(source):
-        return {str(label) for axis in with_labels(source).axes for label in axis}
-    rows = Rows(source, options)
-    return {*rows.header[1:], *(cells[0].strip() for _, cells in rows)}
+    if text and (layout := rqtl.layout_of(rows)):
+        table = rqtl.read_rqtl(rows, layout, options, options.codes)[1]
+    elif text and (find_column(header[1:], "id") or (header[0].lower() == "id" and find_column(header, "sex", "pgm"))):
+        table = rqtl.read_phenotypes(rows, options)
+    else:
+        # Only the names are kept: a large matrix would not fit in memory as text.
+        names = [cells[0].strip() for _, cells in rows]
+        if not (text and find_column(names, "id")):
+            return None, {*header[1:], *names}
+        table = rqtl.read_phenotypes(Rows(source, options), options)
+    traits = rqtl.phenotype_matrix(table)
+    return traits, set(traits.samples)
 
 
 def _hard_calls(source: Any) -> Matrix:

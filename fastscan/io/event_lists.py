@@ -1,5 +1,6 @@
 """Alterations listed one a row or one patient a row: MAF and its kin, long copy number, and CoMEt's .m2."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -21,6 +22,8 @@ from fastscan.messages import log
 _GENE = ("Hugo_Symbol", "gene", "gene_symbol", "symbol", "gene_name")
 _SAMPLE = ("Tumor_Sample_Barcode", "sample", "sample_id", "patient", "patient_id", "case_id")
 _CLASS = ("Variant_Classification", "effect", "mutation_type", "consequence", "variant_class", "ExonicFunc.refGene")
+_STATUS = ("Mutation_Status",)
+_NOT_SOMATIC = ("germline", "loh", "wildtype")
 _SILENT = frozenset(
     folded(name)
     for name in (
@@ -38,11 +41,12 @@ def is_event_list(header: Sequence[str]) -> bool:
 
 def read_event_list(rows: Rows, options: FileOptions, sequenced: Sequence[str] | None) -> Matrix:
     """A mutation list as 0/1 calls or, given a column `Value`, long copy number as its values."""
-    columns = [find_column(rows.header, *names) for names in (_GENE, _SAMPLE, _CLASS, ("Value",))]
-    gene, sample, kind, value = (None if name is None else rows.header.index(name) for name in columns)
+    columns = [find_column(rows.header, *names) for names in (_GENE, _SAMPLE, _CLASS, ("Value",), _STATUS)]
+    gene, sample, kind, value, status = (None if name is None else rows.header.index(name) for name in columns)
     assert gene is not None and sample is not None
     events, numbers = _Events(), NumberReader(options.decimal)
     classes: Counter[str] = Counter()
+    statuses: Counter[str] = Counter()
     silent: dict[str, bool] = {}
     for line, cells in rows:
         if not cells[sample].strip():
@@ -60,6 +64,19 @@ def read_event_list(rows: Rows, options: FileOptions, sequenced: Sequence[str] |
                 f"{rows.name}, line {line}, column {columns[3]}: {cells[value or 0]!r} is not a number. Write NA."
             ) from None
         events.add(cells[sample].strip(), [] if silent[label] else [cells[gene].strip()], amount)
+        if status is not None and not silent[label]:
+            statuses[cells[status].strip()] += 1
+    numbers.check(rows.name)
+    if odd := [f"{label} ({n:,})" for label, n in statuses.items() if folded(label) in _NOT_SOMATIC]:
+        log.warning(
+            f"{rows.name}: rows whose {columns[4]} is {examples(odd)} count as mutations. Remove them to count "
+            "somatic ones only."
+        )
+    if events.conflicts:
+        log.warning(
+            f"{rows.name}: {len(events.conflicts):,} rows repeat a gene and sample with another value, and the last "
+            f"counts: {examples(events.conflicts)}."
+        )
     if kind is None and value is None:
         log.info(f"{rows.name} has no column of variant classes, so every row counts, silent or not.")
     if kind is not None:
@@ -72,6 +89,8 @@ def read_event_list(rows: Rows, options: FileOptions, sequenced: Sequence[str] |
         if comment.startswith("#sequenced_samples:") and sequenced is None:
             sequenced = comment.partition(":")[2].split()
     events.add_sequenced(sequenced, rows.name)
+    if value is not None and (gaps := events.gaps()):
+        log.warning(f"{rows.name}: {gaps:,} pairs of gene and sample have no row, and count as 0 (not as NA).")
     return events.matrix(rows.name, "mutation list" if value is None else "long copy number", listed=value is None)
 
 
@@ -90,11 +109,18 @@ class _Events:
     def __init__(self) -> None:
         self._samples: dict[str, int] = {}
         self._genes: dict[str, dict[int, float]] = {}
+        self.conflicts: list[str] = []
 
     def add(self, sample: str, genes: Iterable[str], amount: float) -> None:
         column = self._samples.setdefault(sample, len(self._samples))
         for gene in genes:
-            self._genes.setdefault(gene, {})[column] = amount
+            row = self._genes.setdefault(gene, {})
+            if (earlier := row.get(column, amount)) != amount and not (math.isnan(earlier) and math.isnan(amount)):
+                self.conflicts.append(f"{gene} in {sample}")
+            row[column] = amount
+
+    def gaps(self) -> int:
+        return len(self._genes) * len(self._samples) - sum(map(len, self._genes.values()))
 
     def add_sequenced(self, sequenced: Sequence[str] | None, source: str) -> None:
         """Samples without a row have no alteration, if they are known to have been assayed."""

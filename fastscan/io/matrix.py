@@ -55,6 +55,15 @@ class Matrix:
         return dataclasses.replace(self, samples=self.samples[kept], take=lambda rows: self.take(rows)[:, kept])
 
 
+def check_shape(shape: tuple[int, ...], source: str) -> None:
+    """Refuses an array that is too large whichever way round it is, before a name is made for each row."""
+    if max(shape, default=0) > max(MOST_FEATURES, MOST_SAMPLES):
+        raise InputError(
+            f"{source} has shape {shape}, and the limit is {MOST_FEATURES:,} features by {MOST_SAMPLES:,} samples. "
+            "Give fewer."
+        )
+
+
 def compact(block: np.ndarray) -> np.ndarray:
     """A block as int8 if that loses nothing."""
     missing = np.isnan(block)

@@ -14,16 +14,15 @@ from fastscan.io.containers import Container, Writer, is_container, require_vers
 from fastscan.io.files import name_of, split_member
 from fastscan.io.matrix import (
     MISSING_INT8,
-    MOST_FEATURES,
     Matrix,
     blockwise,
+    check_shape,
     checked_features,
     checked_samples,
     compact,
 )
 from fastscan.io.options import FileOptions
 from fastscan.io.orientation import samples_are_rows
-from fastscan.io.samples import MOST_SAMPLES
 from fastscan.io.tables import read_names
 from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
@@ -142,12 +141,7 @@ def dataset_layout(
 
 
 def read_dataset(container: Container, dataset: str, options: FileOptions, known: Collection[str]) -> Matrix:
-    shape = container.array(dataset).shape
-    if max(shape, default=0) > max(MOST_FEATURES, MOST_SAMPLES):  # before a name is made for each
-        raise InputError(
-            f"{container.name}::{dataset} has shape {shape}, and the limit is {MOST_FEATURES:,} features by "
-            f"{MOST_SAMPLES:,} samples. Give fewer."
-        )
+    check_shape(container.array(dataset).shape, f"{container.name}::{dataset}")
     names, samples, turned = dataset_layout(container, dataset, options, known)
     name, count = f"{container.name}::{dataset}", container.array(dataset).shape[turned]
     slices = row_blocks(count, len(samples))

@@ -12,7 +12,6 @@ from fastscan.messages import log
 _YES = "dead|deceased|died|death|event|yes|y|t|case|cases|affected|progressed|progression|recurred|relapsed"
 _NO = "alive|living|censored|censor|no|n|f|control|controls|unaffected|not progressed|diseasefree|no event"
 _WORDS = dict.fromkeys(_YES.split("|"), 1.0) | dict.fromkeys(_NO.split("|"), 0.0) | {"recurred/progressed": 1.0}
-CODINGS = ("0/1", "1/2")
 
 
 def read_outcome(table: Table, column: str, coding: str | None, option: str) -> np.ndarray:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from fastscan.errors import InputError
 from fastscan.io.files import name_of
-from fastscan.io.matrix import MOST_FEATURES, Matrix, blockwise, checked_features, checked_samples, compact
+from fastscan.io.matrix import MOST_FEATURES, Matrix, blockwise, check_shape, checked_features, checked_samples, compact
 from fastscan.io.options import FileOptions
 from fastscan.io.orientation import samples_are_rows
 from fastscan.io.rows import Rows, as_text
-from fastscan.io.samples import ID_NAMES
+from fastscan.io.samples import ID_NAMES, MOST_SAMPLES
 from fastscan.io.values import NumberReader, folded
 from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
@@ -34,7 +34,7 @@ def read_plain_matrix(
     options: FileOptions,
     known: Collection[str],
     spool: Path | None = None,
-    cells: Mapping[str, float] | None = None,
+    cells: NumberReader | None = None,
 ) -> Matrix:
     """Read every row. With `spool`, blocks wait in that folder and not in memory. `cells` replaces the
     usual reading of a cell as a number."""
@@ -44,8 +44,9 @@ def read_plain_matrix(
     columns = rows.header[first:]
     if not columns:
         raise InputError(f"{rows.name} has one column only. Give a matrix with names in its first row and column.")
-    numbers = NumberReader(options.decimal)
-    reader = numbers if cells is None else cells
+    if len(columns) > MOST_SAMPLES:
+        raise InputError(f"{rows.name} has {len(columns):,} columns, and the limit is {MOST_SAMPLES:,}. Give fewer.")
+    reader = NumberReader(options.decimal) if cells is None else cells
     blocks = _Blocks(spool)
     labels: list[list[str]] = []
     block, filled = np.empty((max(_BLOCK_VALUES // len(columns), 1), len(columns))), 0
@@ -64,7 +65,7 @@ def read_plain_matrix(
     if not labels:
         raise InputError(f"{rows.name} has a header but no rows. Check that the file is whole.")
     blocks.add(block[:filled])
-    numbers.check(rows.name)
+    reader.check(rows.name)
     names = [label[0] for label in labels]
     for summary in {names[-1], columns[-1]}:
         if folded(summary) in ("total", "grandtotal", "sum", "mean", "average"):
@@ -99,6 +100,7 @@ def with_labels(frame: pd.DataFrame) -> pd.DataFrame:
 def matrix_of_numbers(source: pd.DataFrame | np.ndarray, options: FileOptions, known: Collection[str]) -> Matrix:
     """An array's rows and columns are named by their numbers from 0."""
     name, frame = name_of(source), with_labels(pd.DataFrame(source))
+    check_shape(frame.shape, name)
     names, columns = ([as_text(label).strip() for label in axis] for axis in frame.axes)
     blocks = _Blocks(None)
     for rows in row_blocks(*frame.shape):

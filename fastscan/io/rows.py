@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import functools
 import itertools
 import re
 from collections import Counter
@@ -46,6 +47,17 @@ class Rows:
             self.format, rows = self._text_rows(source, options)
         rows = (row for row in rows if any(cell.strip() for cell in row[1]))
         self._rows = self._after_header(rows)
+
+    @functools.cached_property
+    def first(self) -> list[str]:
+        """The cells of the first row, if any. Iterating still starts with it."""
+        ahead: list[Row] = []
+        for row in self._rows:
+            ahead.append(row)
+            if len(row[1]) == len(self.header) or not row[1][0].startswith("#"):
+                break
+        self._rows = itertools.chain(ahead, self._rows)
+        return [*ahead[-1][1], *[""] * len(self.header)][: len(self.header)] if ahead else []
 
     def __iter__(self) -> Iterator[Row]:
         width = len(self.header)

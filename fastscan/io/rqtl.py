@@ -12,8 +12,8 @@ import pandas as pd
 import yaml
 
 from fastscan.errors import InputError, examples
-from fastscan.io.cross_codes import CodeReader, as_classes
-from fastscan.io.files import archive_members, is_path, name_of, reading, split_member
+from fastscan.io.cross_codes import FIRST, SECOND, CodeReader, as_classes
+from fastscan.io.files import archive_members, name_of, reading, split_member
 from fastscan.io.lines import read_lines
 from fastscan.io.matrix import Matrix, checked_features, checked_samples, joined
 from fastscan.io.options import FileOptions
@@ -21,26 +21,24 @@ from fastscan.io.plain_matrix import read_plain_matrix
 from fastscan.io.positions import read_map
 from fastscan.io.rows import Rows
 from fastscan.io.tables import Table, table_of
+from fastscan.io.values import NumberReader
 from fastscan.messages import log
 
 _CONTROL_SUFFIXES = (".yaml", ".yml", ".json")
 _TWO_CLASS_CROSSES = ("bc", "riself", "risib", "dh", "haploid")
 
 
-def layout_of(source: Any, options: FileOptions) -> str | None:
+def layout_of(rows: Rows) -> str | None:
     """ "csv" or "csvr" (rotated) if the file has a line of chromosomes that is blank for ids and phenotypes."""
-    if not is_path(source):
-        return None
-    rows = Rows(source, options)
-    second = next(iter(rows), (0, [""]))[1]
+    second = rows.first or [""]
     if not second[0].strip() and second[-1].strip():
         return "csv"
     return "csvr" if len(rows.header) > 2 and rows.header[0] and not rows.header[1] else None
 
 
-def read_rqtl(source: Any, layout: str, options: FileOptions, codes: Sequence[str]) -> tuple[Matrix, Table]:
+def read_rqtl(rows: Rows, layout: str, options: FileOptions, codes: Sequence[str]) -> tuple[Matrix, Table]:
     """The genotypes, and the columns of phenotypes and IDs."""
-    table = table_of(Rows(source, options), options)
+    table = table_of(rows, options)
     grid = np.vstack([np.array(table.header, object), table.cells])
     grid = grid.T if layout == "csvr" else grid
     is_marker = grid[1] != ""
@@ -53,7 +51,7 @@ def read_rqtl(source: Any, layout: str, options: FileOptions, codes: Sequence[st
     phenotypes = Table(table.name, list(grid[0, ~is_marker]), grid[start:, ~is_marker], lines, options.decimal)
     places = Table(table.name, ["position"], grid[2, is_marker][:, None], np.full(is_marker.sum(), 3), "point")
     positions = places.numbers("position") if start == 3 else np.arange(is_marker.sum())
-    reader = CodeReader()
+    reader = CodeReader(codes)
     values = np.array([[reader[cell] for cell in marker] for marker in grid[start:, is_marker].T])
     matrix = Matrix(
         table.name,
@@ -66,9 +64,9 @@ def read_rqtl(source: Any, layout: str, options: FileOptions, codes: Sequence[st
     return as_classes(matrix, reader, codes), phenotypes
 
 
-def read_phenotypes(source: Any, options: FileOptions) -> Table:
+def read_phenotypes(rows: Rows, options: FileOptions) -> Table:
     """R/qtl's separate phenotype file, either way round."""
-    table = table_of(Rows(source, options), options)
+    table = table_of(rows, options)
     if table.find("id"):
         return table
     grid = np.vstack([np.array(table.header, object), table.cells]).T
@@ -133,17 +131,17 @@ class Control:
             raise InputError(
                 f"{self._file} is a cross of many founders, and the scan takes two. Give two-class markers."
             )
-        reader, coding = CodeReader(), self._entries.get("genotypes") or {"A": 1, "H": 2, "B": 3}
+        coding = self._entries.get("genotypes") or {"A": 1, "H": 2, "B": 3}
         if not isinstance(coding, dict) or not set(coding.values()) <= {1, 2, 3, 4, 5}:
             raise InputError(
                 f"{self._file}: the entry genotypes must map each code to a number from 1 to 5. Correct it."
             )
-        reader.update({str(text): np.nan for text in np.atleast_1d(self._entries.get("na.strings", []))})
+        # With two classes, 2 is the second, be it a heterozygote; any higher number is an unknown code.
         two_classes = self._entries.get("crosstype") in _TWO_CLASS_CROSSES
-        numbers = range(1, 3 if two_classes else max(3, *coding.values()) + 1)
-        by_number = {number: str(code) for code, number in coding.items()}
-        matrix = joined(self._matrices("geno", reader))
-        matrix = as_classes(matrix, reader, [by_number.get(number, f"unused {number}") for number in numbers])
+        class_of = {1: FIRST, 2: SECOND} if two_classes else {number: number - 1 for number in range(1, 6)}
+        classes = {str(code): class_of[number] for code, number in coding.items() if number in class_of}
+        reader = CodeReader(classes)
+        matrix = as_classes(joined(self._matrices("geno", reader)), reader, classes)
         maps = [read_map(path, self._options) for path in self._paths("gmap") or self._paths("pmap")]
         if maps:
             places = pd.concat(pd.DataFrame(annotations, names) for names, annotations in maps)
@@ -156,9 +154,10 @@ class Control:
     def phenotypes(self) -> Matrix:
         if not self._paths("pheno"):
             raise InputError(f"{self._file} has no entry pheno. Give the expression matrix as --expression.")
-        return joined(self._matrices("pheno", None))
+        return joined(self._matrices("pheno", NumberReader(self._options.decimal)))
 
-    def _matrices(self, key: str, reader: CodeReader | None) -> list[Matrix]:
+    def _matrices(self, key: str, reader: NumberReader) -> list[Matrix]:
+        reader.mark_missing(map(str, np.array(self._entries.get("na.strings", []), object).ravel()))
         options = dataclasses.replace(
             self._options, samples_in="columns" if self._entries.get(f"{key}_transposed") else "rows"
         )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from fastscan.errors import InputError
 
@@ -51,8 +52,16 @@ class NumberReader(dict[str, float]):
         super().__init__()
         self._decimal = decimal
         self._seen: dict[str, str] = {}
+        self._marks: set[str] = set()
+
+    def mark_missing(self, marks: Iterable[str]) -> None:
+        """A file's own words for a missing value, such as -999."""
+        self._marks.update(marks)
 
     def __missing__(self, cell: str) -> float:
+        if cell.strip() in self._marks:
+            self[cell] = math.nan
+            return math.nan
         text = cell.strip().replace("\u2212", "-")
         if _SPACED_GROUPS.fullmatch(text):
             text = re.sub(r"[^\d.,+-]", "", text)

@@ -21,7 +21,7 @@ from fastscan.io.plain_matrix import ANNOTATIONS, is_numeric
 from fastscan.io.rows import Rows
 from fastscan.io.samples import id_candidates
 from fastscan.io.survival_columns import likely_pairs
-from fastscan.io.tables import Table, read_table
+from fastscan.io.tables import Table, table_of
 from fastscan.io.values import folded, is_missing, looks_like_number
 from fastscan.messages import journal
 from fastscan.tools.options import InspectOptions
@@ -50,10 +50,9 @@ def _facts(source: Any, options: InspectOptions) -> dict[str, Any]:
     rows = Rows(source, options)
     if is_event_list(rows.header):
         return _matrix_facts(read_matrix(source, options))
-    first = next(iter(rows), (0, []))[1]
     cells = [
         cell
-        for name, cell in zip(rows.header[1:], first[1:], strict=False)
+        for name, cell in zip(rows.header[1:], rows.first[1:], strict=False)
         if folded(name) not in ANNOTATIONS and not is_missing(cell)
     ]
     numeric = all(map(looks_like_number, cells))
@@ -63,7 +62,7 @@ def _facts(source: Any, options: InspectOptions) -> dict[str, Any]:
             if numeric
             else _matrix_facts(read_cross_genotypes(source, options, ()), _CLASSES)
         )
-    table = read_table(source, options)
+    table = table_of(rows, options)
     facts = {"format": f"table, {rows.format}"} | _table_facts(table)
     if numeric and not likely_pairs(table) and len(set(table.cells[:, 0])) * 2 > len(table):
         try:

@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 from fastscan import InputError, coexpression, subtypes, survival
+from fastscan.io import bgzf, files
+from fastscan.io.crosses import read_cross
+from fastscan.io.options import CrossOptions
 from tests.io.test_published_formats import calls_of
+from tests.subtypes.test_scans import write_bed
 
 QUIET = {"quiet": True, "details": 0}
 
@@ -83,3 +87,80 @@ def test_odd_marker_codes_positions_and_ids(tmp_path):
 def test_a_row_of_totals_is_reported(tmp_path, capsys):
     (tmp_path / "m.csv").write_text("gene,a,b\nX,0,1\nTotal,0,1\n")
     assert "Total" in calls_of(tmp_path / "m.csv") and "If it is a summary" in capsys.readouterr().err
+
+
+def test_bgzip_cut_off_between_blocks(tmp_path):
+    blocks = bgzf.compress(b"gene,a,b\nX,0,1\n")
+    (tmp_path / "m.csv.gz").write_bytes(blocks + bgzf.END)
+    assert calls_of(tmp_path / "m.csv.gz") == {"X": {"a": "0", "b": "1"}}
+    (tmp_path / "m.csv.gz").write_bytes(blocks)
+    with pytest.raises(InputError, match="cut off"):
+        calls_of(tmp_path / "m.csv.gz")
+
+
+def cross(genotypes, expression, **options):
+    return read_cross(CrossOptions(genotypes, **options), expression)
+
+
+def test_rqtl2s_own_codes_and_missing_values(tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        "crosstype: f2\ngeno: g.csv\npheno: p.csv\nna.strings: [-999, 1.5]\ngenotypes: {SS: 1, Ss: 2, sS: 2, ss: 3}\n"
+    )
+    (tmp_path / "g.csv").write_text("id,m1,m2\n1,SS,sS\n2,Ss,-999\n3,ss,SS\n")
+    (tmp_path / "p.csv").write_text("id,x\n1,0.5\n2,-999\n3,2\n")
+    genotypes, traits = cross(tmp_path / "c.yaml", tmp_path / "c.yaml")
+    np.testing.assert_array_equal(traits.values(), [[0.5, np.nan, 2]])
+    np.testing.assert_array_equal(genotypes.values(), [[0, 1, 2], [1, np.nan, 0]])
+
+
+def test_codes_that_differ_in_letter_case(tmp_path, capsys):
+    (tmp_path / "g.csv").write_text("marker,p,q,r\nm1,A,H,a\n")
+    traits = pd.DataFrame([[1.0, 2, 3]], ["x"], list("pqr"))
+    assert cross(tmp_path / "g.csv", traits, codes="A,H,a")[0].values().tolist() == [[0, 1, 2]]
+    cross(tmp_path / "g.csv", traits)
+    assert "A and a are read as one" in capsys.readouterr().err
+
+
+def test_expression_is_surveyed_once_and_read_once(tmp_path, monkeypatch):
+    (tmp_path / "e.csv").write_text("gene,p,q\nx,1,2\n")
+    opened, open_raw = [], files.open_raw
+    monkeypatch.setattr(files, "open_raw", lambda file: opened.append(file) or open_raw(file))
+    assert cross(pd.DataFrame([[0, 1]], ["m"], list("pq")), tmp_path / "e.csv")[1].values().tolist() == [[1, 2]]
+    assert len(opened) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Mutation_Status\nX,a,Somatic\nX,b,Germline", "Germline (1) count as mutations"),
+        ("Value\nX,a,-2\nX,b,0\nX,a,0\nY,a,-1\nY,b,0", "the last counts: X in a"),
+        ("Value\nX,a,-2\nY,b,0", "2 pairs of gene and sample have no row"),
+    ],
+)
+def test_doubtful_rows_of_a_list(text, warning, tmp_path, capsys):
+    (tmp_path / "m.csv").write_text(f"Hugo_Symbol,Sample_Id,{text}\n")
+    calls_of(tmp_path / "m.csv")
+    assert warning in capsys.readouterr().err
+
+
+def test_labels_in_a_meta_analysis_and_an_export(tmp_path, capsys):
+    genotypes, people = subtypes.simulate(people=900, variants=3).tables.values()
+    for name, effect, other in (("one", ["A", "A", "I"], ["G", "AT", "D"]), ("two", ["T", "AT", "I"], ["C", "A", "D"])):
+        labels = {"allele_1": effect, "allele_2": other, "bp_position": [0, 5, 6], "chromosome": ["0", "25", "25"]}
+        bed = write_bed(tmp_path / f"{name}.bed", genotypes.astype(float), **labels)
+        subtypes.scan(
+            bed, people, status="case", markers="ER", scores=True, out=tmp_path / name, no_report=True, **QUIET
+        )
+    result = subtypes.meta([tmp_path / "one", tmp_path / "two"], quiet=True)
+    # A/G and T/C under one ID are opposite strands, not swapped alleles.
+    assert sorted(result.hits["studies"]) == [1, 1, 2, 2]
+    assert all(text in " ".join(result.record["warnings"]) for text in ("kept apart", "1 swapped variants are indels"))
+    subtypes.export(tmp_path / "one", contrast="overall", assembly="GRCh38", out=tmp_path / "x.tsv.gz")
+    messages = capsys.readouterr().err
+    for text in (
+        "1 variants are not on",
+        "2 variants are on chromosome 25",
+        "1 variants lack",
+        "1 variants have alleles",
+    ):
+        assert text in messages
