@@ -10,6 +10,7 @@ from fastscan.io import rqtl
 from fastscan.io.containers import is_container
 from fastscan.io.cross_codes import CodeReader, as_classes
 from fastscan.io.files import is_path
+from fastscan.io.genotypes.blocks import Genotypes
 from fastscan.io.genotypes.formats import is_genotype_file, open_source
 from fastscan.io.matrices import read_matrix
 from fastscan.io.matrix import Matrix, checked_features
@@ -85,11 +86,14 @@ def _surveyed(source: Any, options: CrossOptions) -> tuple[Matrix | None, set[st
 
 def _hard_calls(source: Any) -> Matrix:
     genotypes = open_source(source, GenotypeOptions(field="GT"))
+    if not genotypes.has_calls:
+        log.info(f"{genotypes.name} has no hard calls, so its dosages are rounded.")
     variants, blocks = [], []
+    promised = genotypes.sites * len(genotypes.samples) if isinstance(genotypes, Genotypes) else 0
     for chunk in genotypes.chunks():
         variants.append(chunk.variants)
         blocks.append(np.rint(chunk.block("GT", 2).dosages(len(genotypes.samples))).astype(np.float16))
-        if len(blocks) * blocks[0].size > _MOST_CALLS:
+        if max(promised, len(blocks) * blocks[0].size) > _MOST_CALLS:
             raise InputError(
                 f"{genotypes.name} has more than {_MOST_CALLS:,} calls, the limit for a cross. Thin its markers."
             )

@@ -13,6 +13,7 @@ from fastscan.io.matrix_store import read_dataset, read_matrix_store
 from fastscan.io.options import FileOptions
 from fastscan.io.plain_matrix import is_numeric, matrix_of_numbers, read_plain_matrix
 from fastscan.io.rows import Rows
+from fastscan.io.samples import MOST_SAMPLES
 from fastscan.messages import log
 
 
@@ -33,7 +34,7 @@ def read_matrix(
         matrix = read_dataset(container, dataset, options, known) if dataset else read_matrix_store(container)
     elif re.search(r"\.m2(\.\w+)?$", name_of(source)):
         matrix = read_m2(source, options)
-    elif is_event_list((rows := Rows(source, options)).header):
+    elif len((rows := Rows(source, options)).header) <= MOST_SAMPLES and is_event_list(rows.header):
         matrix = read_event_list(rows, options, sequenced)
     else:
         matrix = read_plain_matrix(rows, options, known, spool)
