@@ -14,7 +14,6 @@ import pandas as pd
 import pytest
 
 from fastscan.cli.app import run
-from fastscan.io import plain_matrix
 from fastscan.io.genotypes import bed
 
 MORE_BYTES, CPU_SECONDS = 1 << 30, 30
@@ -28,8 +27,9 @@ PROCESSES.set_forkserver_preload(
 )
 
 
-def capped(folder, arguments, most_rows):
-    plain_matrix.MOST_FEATURES = most_rows
+def capped(folder, arguments, lowered):
+    for name, limit in lowered.items():
+        pytest.MonkeyPatch().setattr(f"fastscan.{name}", limit)
     os.chdir(folder)
     with open("messages", "w") as file:
         os.dup2(file.fileno(), 2)
@@ -45,8 +45,8 @@ def capped(folder, arguments, most_rows):
 def refusal(tmp_path, monkeypatch):
     """Runs a command line in `tmp_path`, which must end in one input error, and gives the message."""
 
-    def call(command, most_rows=plain_matrix.MOST_FEATURES):
-        process = PROCESSES.Process(target=capped, args=(tmp_path, command.split(), most_rows))
+    def call(command, lowered=None):
+        process = PROCESSES.Process(target=capped, args=(tmp_path, command.split(), lowered or {}))
         process.start()
         process.join()
         messages = (tmp_path / "messages").read_text()
@@ -93,7 +93,9 @@ def test_columns_of_text(refusal, tmp_path):
 def test_rows_of_text(refusal, tmp_path):
     """Text must be read up to the limit, so a lower one shows that reading stops there."""
     (tmp_path / "m.gz").write_bytes(gzip.compress(b"gene\ts\n") + gzip.compress(b"g\t0\n" * (1 << 20)) * 1000)
-    assert "more rows than the limit of 50,000" in refusal("convert m.gz m.zarr", most_rows=50_000)
+    assert "more rows than the limit of 50,000" in refusal(
+        "convert m.gz m.zarr", {"io.plain_matrix.MOST_FEATURES": 50_000}
+    )
 
 
 @pytest.mark.parametrize(
@@ -119,12 +121,16 @@ def test_strata(refusal):
     assert "1,001 groups, and the limit is 1,000" in refusal(f"exclusivity scan {files} --strata site --size 2 --out o")
 
 
-@pytest.mark.parametrize("shape", [(2, 500_001), (500_001, 40)], ids=["patients", "genes"])
-def test_survival(shape, refusal):
+@pytest.mark.parametrize(
+    ("shape", "patients"), [((2, 50_001), 50_000), ((500_001, 40), None)], ids=["patients", "genes"]
+)
+def test_survival(shape, patients, refusal):
+    """Patients are counted after the join, which is slow at the real limit. The other case shows its value."""
+    lowered = patients and {"survival.inputs.MOST_PATIENTS": patients}
     clinical = people(time=np.arange(shape[1]) % 90 + 1, event=coins(shape[1]))
     files = f"--alterations {matrix('a', coins(*shape))} --samples-in columns --clinical {clinical}"
-    message = refusal(f"survival pairs {files} --time time --event event --id id --out out")
-    assert "500,000 patients and 500,000 genes" in message
+    message = refusal(f"survival pairs {files} --time time --event event --id id --out out", lowered)
+    assert f"{patients or 500_000:,} patients and 500,000 genes" in message
 
 
 @pytest.mark.parametrize(("shape", "what"), [((2, 50_001), "samples"), ((50_001, 64), "loci")])
