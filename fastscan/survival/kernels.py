@@ -1,10 +1,7 @@
-"""The triplet scan of one tile: whole boxes first, then the triplets of the boxes that stay open.
+"""The triplet scan of one tile: boxes of two bundles, then boxes of one first gene, then single triplets.
 
-Neighbouring genes form *bundles*. A bundle's *core* are the patients altered in all its genes, and its
-*hull* those altered in any. A *box* is a bundle of first genes, a bundle of second genes and one third
-gene. Each genotype of each of its triplets holds the patients who have that genotype for certain (by the
-cores for a 1, outside the hulls for a 0), and none who cannot have it. That brackets all their sums, and
-the brackets mostly settle both how many tests the box has and that none of them is a hit.
+Each level takes only the vectors of third genes, and the sides, that the level before left open (see boxes.py).
+Its sums are those of the level before, plus those of some patients in the fringe.
 """
 
 from typing import NamedTuple
@@ -14,37 +11,41 @@ import numpy as np
 from fastscan.engine.top_hits import TIE_MARGIN
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import (
-    ALL_LANES,
     LANES,
     Vector,
-    broadcast,
-    fma,
     lane,
-    less,
     load,
     lowest_bit,
-    maximum,
-    popcount,
+    peek,
     store,
-    to_float,
     without_lowest,
 )
-from fastscan.survival.model import EVERYONE, GROUPS, Patients, group_sums, likelihood_ratio
-from fastscan.survival.screens import (
-    DEATHS_HIGH,
-    DEATHS_LOW,
-    EXPOSURE_HIGH,
-    EXPOSURE_LOW,
-    SIDES,
-    corner,
-    first_screen,
-    second_screen,
+from fastscan.survival.boxes import (
+    ALL_PATIENTS,
+    BUNDLES,
+    FIRSTS,
+    NOBODY,
+    ONE_FIRST,
+    ROLLING,
+    SECONDS,
+    Box,
+    Rules,
+    Scratch,
+    count_tests,
+    lanes_after,
+    only_counted,
+    quadrants,
+    screen_boxes,
+    set_cell,
+    set_deaths,
+    surviving_lanes,
 )
+from fastscan.survival.model import EVERYONE, Patients, group_sums, likelihood_ratio
+from fastscan.survival.screens import SIDES, corner
 from fastscan.survival.sweep import (
     DEATHS,
     EXPOSURE,
     FIRST_COLUMN,
-    ROUNDING,
     Panel,
     Sweeps,
     add_deaths,
@@ -54,40 +55,20 @@ from fastscan.survival.sweep import (
     move,
 )
 
-LARGEST_BUNDLE = 16
-CORE, HULL = 0, 1
-# Rows of `Sweeps.sums`. Rows 0 to 3 are a box's (core or hull) and (core or hull). SECONDS has the second
-# bundle's core and hull and then its genes; FIRSTS has the same for each first bundle of the tile in turn.
-ROLLING, ALL_PATIENTS, SECONDS = 4, 5, 6
-FIRSTS = SECONDS + 2 + LARGEST_BUNDLE
-#: Brings integer exposures to the size of death counts, so that no product leaves float32's range.
-_SCALE = 2.0**-20
-_UNDECIDED = 1 << 24
+#: Rows of `Sweeps.entries`: the first bundle's fringe within the second's core, and the second's fringe within the
+#: first's hull. Each is followed by its carriers of the first gene at hand, and the latter by those of the second too.
+_FIRST_FRINGE, _SECOND_FRINGE = 0, 2
+LISTS = 5
+
+#: The length of a list of entries: of the dead, who come first, and of all.
+Counts = tuple[int, int]
 
 
 class Bundles(NamedTuple):
     starts: np.ndarray  # int64[bundles + 1]: each bundle's first gene
-    envelopes: np.ndarray  # int64[bundles, 2, words]: core and hull
-
-
-class Rules(NamedTuple):
-    regions: np.ndarray  # int64[1 + genes]
-    types: int  # bit t: type t is tested
-    sides: int  # bit s: hits on side s are wanted
-    min_deaths: int
-    slack: float
-    deaths_suffice: bool
-    floor: float
-
-
-class Scratch(NamedTuple):
-    cells: np.ndarray  # float32[4, 8, LANES]: see screens.py
-    enough: (
-        np.ndarray
-    )  # int64[2, 8]: for each genotype, the lanes that surely, and that possibly, have a test's minimum
-    open_vectors: np.ndarray  # int64[vectors, 2]: a vector of the box, and its sides that may hold a hit
-    best_keys: np.ndarray  # int64[slots]: a cache of the best LR for a tuple of regions and a type
-    best_values: np.ndarray
+    envelopes: np.ndarray  # int64[bundles, 3, words]: core, hull and fringe
+    #: int64[genes]: the next gene whose calls among the dead are not this one's.
+    next_unlike: np.ndarray
 
 
 class Found(NamedTuple):
@@ -95,123 +76,6 @@ class Found(NamedTuple):
     statistics: np.ndarray
     totals: np.ndarray  # int64[2]: hits in the arrays above, and tests done
     limit: int  # the kernel pauses once it has this many hits
-
-
-@inlined
-def _quadrants(
-    sums: np.ndarray, both: Vector, first: int, second: int, kind: int, column: int
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """Sums for the states 00, 01, 10 and 11 of two sets, by inclusion and exclusion."""
-    in_first, only_second = load(sums, (first, kind, column)), load(sums, (second, kind, column)) - both
-    return load(sums, (ALL_PATIENTS, kind, column)) - in_first - only_second, only_second, in_first - both, both
-
-
-@inlined
-def _box_pair(
-    sums: np.ndarray, first: int, envelopes: int, state: int, kind: int, column: int
-) -> tuple[Vector, Vector]:
-    """Sums of genotypes (state, 0) and (state, 1), with the envelopes named by two bits standing for the genes."""
-    first, second = first + (envelopes >> 1), SECONDS + (envelopes & 1)
-    total = _quadrants(sums, load(sums, (envelopes, kind, 0)), first, second, kind, 0)[state]
-    altered = _quadrants(sums, load(sums, (envelopes, kind, column)), first, second, kind, column)[state]
-    return total - altered, altered
-
-
-@inlined
-def _set_cell(
-    rules: Rules, scratch: Scratch, genotype: int, deaths: tuple[Vector, Vector], exposure: tuple[Vector, Vector]
-) -> None:
-    """Record one genotype's brackets, each given as (low, high)."""
-    cells, too_few, none = scratch.cells, broadcast(np.int32(rules.min_deaths - 1)), broadcast(np.int32(0))
-    scratch.enough[0, genotype] = less(too_few, deaths[0]) & less(none, exposure[0])
-    scratch.enough[1, genotype] = less(too_few, deaths[1]) & less(none, exposure[1])
-    store(cells, (DEATHS_LOW, genotype, 0), to_float(maximum(deaths[0], broadcast(np.int32(rules.min_deaths)))))
-    store(cells, (DEATHS_HIGH, genotype, 0), to_float(deaths[1]))
-    slack = np.float32(rules.slack * _SCALE)
-    low = fma(to_float(exposure[0]), broadcast(np.float32((1 - ROUNDING) * _SCALE)), broadcast(-slack))
-    high = fma(to_float(exposure[1]), broadcast(np.float32((1 + ROUNDING) * _SCALE)), broadcast(slack))
-    store(cells, (EXPOSURE_LOW, genotype, 0), maximum(low, broadcast(np.float32(0))))
-    store(cells, (EXPOSURE_HIGH, genotype, 0), high)
-
-
-@inlined
-def _testable(enough: np.ndarray, which: int, test: int) -> int:
-    g0, g1, g2, g3 = GROUPS[test, 0], GROUPS[test, 1], GROUPS[test, 2], GROUPS[test, 3]
-    return (enough[which, g0] & enough[which, g3]) & (enough[which, g1] & enough[which, g2])
-
-
-@inlined
-def _count_tests(rules: Rules, enough: np.ndarray, which: int, lanes: int) -> int:
-    everywhere = lanes
-    for genotype in range(8):
-        everywhere &= enough[which, genotype]
-    if everywhere == lanes:
-        return popcount(lanes) * popcount(rules.types)
-    count = 0
-    for test in range(12):
-        count += popcount(_testable(enough, which, test) & lanes & -(rules.types >> test & 1))
-    return count
-
-
-@inlined
-def _survivors(rules: Rules, scratch: Scratch, side: int, lanes: int) -> int:
-    """The lanes where this side may have a test that reaches the floor."""
-    floor = broadcast(np.float32(rules.floor))
-    s0, s1, s2, s3, u, v = corner(scratch.cells, side)
-    lanes &= first_screen(s0, s1, s2, s3, u, v, floor) & _testable(scratch.enough, 1, side >> 1)
-    return lanes & second_screen(s0, s1, s2, s3, u, v, floor) if lanes else 0
-
-
-@inlined
-def _lanes_after(panel: Panel, vector: int, gene: int) -> int:
-    """The lanes of a vector that hold a gene of the panel later than `gene`."""
-    offset = panel.start + vector * LANES - FIRST_COLUMN
-    low, high = min(max(gene + 1 - offset, 0), LANES), min(panel.stop - offset, LANES)
-    return ALL_LANES >> low << low & ALL_LANES >> (LANES - high)
-
-
-@kernel
-def screen_boxes(
-    panel: Panel,
-    rules: Rules,
-    sums: np.ndarray,
-    scratch: Scratch,
-    first_row: int,
-    pairs: int,
-    seconds: tuple[int, int],
-    settles: bool,
-) -> tuple[int, int]:
-    """List the vectors of boxes that stay open. Returns their number, and the tests in the others.
-
-    `pairs` is the number of (first, second) pairs in a box. Unless `settles`, every vector stays open.
-    """
-    count = tests = 0
-    for vector in range(FIRST_COLUMN // LANES, panel.vectors):
-        lanes, column = _lanes_after(panel, vector, seconds[0]), vector * LANES
-        if not lanes:
-            continue
-        sides = rules.sides | _UNDECIDED
-        if settles and lanes == _lanes_after(panel, vector, seconds[1] - 1):
-            for state in range(4):
-                fewest = _box_pair(sums, first_row, 3 - state, state, DEATHS, column)
-                most = _box_pair(sums, first_row, state, state, DEATHS, column)
-                least = _box_pair(sums, first_row, 3 - state, state, EXPOSURE, column)
-                greatest = _box_pair(sums, first_row, state, state, EXPOSURE, column)
-                _set_cell(rules, scratch, 2 * state, (fewest[0], most[0]), (least[0], greatest[0]))
-                _set_cell(rules, scratch, 2 * state + 1, (fewest[1], most[1]), (least[1], greatest[1]))
-            sure, possible = (
-                _count_tests(rules, scratch.enough, 0, lanes),
-                _count_tests(rules, scratch.enough, 1, lanes),
-            )
-            sides = 0 if sure == possible else _UNDECIDED
-            for side in range(24 if possible else 0):
-                if rules.sides >> side & 1 and _survivors(rules, scratch, side, lanes):
-                    sides |= 1 << side
-            tests += 0 if sides else sure * pairs
-        if sides:
-            scratch.open_vectors[count, 0], scratch.open_vectors[count, 1] = vector, sides & ~_UNDECIDED
-            count += 1
-    return count, tests
 
 
 @kernel
@@ -261,80 +125,177 @@ def record_hits(
 
 
 @inlined
-def _keep_carriers(
-    calls: np.ndarray, gene: int, source: np.ndarray, counts: tuple[int, int], target: np.ndarray
-) -> tuple[int, int]:
-    """Copy the entries who carry `gene`. The counts are of the dead, who come first, and of all."""
+def _list_fringe(patients: Patients, sweeps: Sweeps, outer: int, inner: int, target: int) -> Counts:
+    """List the patients of row `outer` who are not in row `inner`."""
+    dead = size = 0
+    for alive in range(2):
+        dead = size
+        for word in range(len(patients.dead)):
+            members = sweeps.members[outer, word] & ~sweeps.members[inner, word] & (patients.dead[word] ^ -alive)
+            size = list_bits(members, 64 * word, sweeps.entries[target], size, 0)
+    return dead, size
+
+
+@inlined
+def _keep_carriers(patients: Patients, sweeps: Sweeps, gene: int, source: int, counts: Counts) -> Counts:
+    """Copy the entries of list `source` who carry `gene` to the next list."""
+    calls, entries, target = patients.calls[gene], sweeps.entries[source], sweeps.entries[source + 1]
     kept = dead = 0
     for index in range(counts[1]):
-        entry = source[index]
-        carries = calls[gene, entry >> 7] >> np.int64(entry >> 1 & 63) & 1
-        target[kept] = entry
+        entry = np.int64(peek(entries, index))
+        carries = peek(calls, entry >> 7) >> (entry >> 1 & 63) & 1
+        target[np.uint64(kept)] = entry
         kept += carries
         dead += carries if index < counts[0] else 0
     return dead, kept
 
 
 @kernel
-def open_boxes(
+def _extend(
+    panel: Panel, rules: Rules, sweeps: Sweeps, rows: tuple[int, int], entries: int, counts: Counts, vectors: np.ndarray
+) -> None:
+    """Make the second of `rows` the first plus a list of entries, in the totals and in `vectors`."""
+    sums, listed, (source, target) = sweeps.sums, sweeps.entries[entries], rows
+    for index in range(-1, len(vectors)):
+        vector = vectors[index, 0] if index >= 0 else 0
+        deaths, exposure = load(sums, (source, DEATHS, vector * LANES)), load(sums, (source, EXPOSURE, vector * LANES))
+        store(sums, (target, DEATHS, vector * LANES), add_deaths(panel, listed, counts[0], vector, deaths))
+        if index < 0 or not only_counted(rules, vectors[index, 1]):
+            store(sums, (target, EXPOSURE, vector * LANES), add_exposure(panel, listed, counts[1], vector, exposure))
+
+
+@inlined
+def _pair_states(
+    panel: Panel, sweeps: Sweeps, box: Box, second: int, kind: int, counts: Counts, vector: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """`quadrants` of the box's first gene and `second`, whose shared part of the fringe has been listed."""
+    entries, both = sweeps.entries[_SECOND_FRINGE + 2], load(sweeps.sums, (box.both_row, kind, vector * LANES))
+    if kind == DEATHS:
+        both = add_deaths(panel, entries, counts[0], vector, both)
+    else:
+        both = add_exposure(panel, entries, counts[1], vector, both)
+    return quadrants(sweeps.sums, both, box.first_row, box.second_row + second - box.seconds[0], kind, vector * LANES)
+
+
+@kernel
+def _count_triplets(
+    patients: Patients,
+    bundles: Bundles,
+    panel: Panel,
+    rules: Rules,
+    sweeps: Sweeps,
+    scratch: Scratch,
+    box: Box,
+    dead: int,
+    vectors: np.ndarray,
+) -> int:
+    """The tests in those `vectors` that are only counted. Second genes with the same dead carriers count together."""
+    second, tests = box.seconds[0], 0
+    while second < box.seconds[1]:
+        stop = min(bundles.next_unlike[second], box.seconds[1])
+        counts = _keep_carriers(patients, sweeps, second, _SECOND_FRINGE + 1, (dead, dead))
+        all_deaths = _pair_states(panel, sweeps, box, second, DEATHS, counts, 0)
+        for index in range(len(vectors)):
+            if only_counted(rules, vectors[index, 1]):
+                deaths = _pair_states(panel, sweeps, box, second, DEATHS, counts, vectors[index, 0])
+                for state in range(4):
+                    set_deaths(rules, scratch, 1, state, (all_deaths[state] - deaths[state], deaths[state]))
+                tests += count_tests(rules, scratch.enough, 1, lanes_after(panel, vectors[index, 0], second)) * (
+                    stop - second
+                )
+        second = stop
+    return tests
+
+
+@kernel
+def _screen_triplets(
     patients: Patients,
     panel: Panel,
     rules: Rules,
     sweeps: Sweeps,
     scratch: Scratch,
     found: Found,
-    first_row: int,
-    firsts: tuple[int, int],
-    seconds: tuple[int, int],
-    open_count: int,
-    has_fringe: bool,
-) -> None:
-    """Count and screen each triplet of the open vectors. Its sums are the cores' plus part of the fringe."""
-    sums, calls = sweeps.sums, patients.calls
-    fringe, in_first, in_both = sweeps.entries[0], sweeps.entries[1], sweeps.entries[2]
-    dead = size = tests = 0
-    for alive in range(2 if has_fringe else 0):
-        dead = size
-        for word in range(calls.shape[1]):
-            members = sweeps.members[3, word] & ~sweeps.members[0, word] & (patients.dead[word] ^ -alive)
-            size = list_bits(members, 64 * word, fringe, size, 0)
-    too_few = broadcast(np.int32(rules.min_deaths - 1))
-    for first in range(firsts[0], firsts[1]):
-        carriers = _keep_carriers(calls, first, fringe, (dead, size), in_first)
-        for second in range(max(seconds[0], first + 1), seconds[1]):
-            died, count = _keep_carriers(calls, second, in_first, carriers, in_both)
-            rows = first_row + 2 + first - firsts[0], SECONDS + 2 + second - seconds[0]
-            both = add_deaths(panel, in_both, died, 0, load(sums, (0, DEATHS, 0)))
-            all_deaths = _quadrants(sums, both, rows[0], rows[1], DEATHS, 0)
-            both = add_exposure(panel, in_both, count, 0, load(sums, (0, EXPOSURE, 0)))
-            all_exposure = _quadrants(sums, both, rows[0], rows[1], EXPOSURE, 0)
-            for index in range(open_count):
-                vector, sides = scratch.open_vectors[index, 0], scratch.open_vectors[index, 1]
-                lanes, column = _lanes_after(panel, vector, second), vector * LANES
-                both = add_deaths(panel, in_both, died, vector, load(sums, (0, DEATHS, column)))
-                deaths = _quadrants(sums, both, rows[0], rows[1], DEATHS, column)
-                for state in range(4):
-                    scratch.enough[1, 2 * state] = less(too_few, all_deaths[state] - deaths[state])
-                    scratch.enough[1, 2 * state + 1] = less(too_few, deaths[state])
-                possible = _count_tests(rules, scratch.enough, 1, lanes)
-                if not possible or (not sides and rules.deaths_suffice):
-                    tests += possible
-                    continue
-                both = add_exposure(panel, in_both, count, vector, load(sums, (0, EXPOSURE, column)))
-                exposure = _quadrants(sums, both, rows[0], rows[1], EXPOSURE, column)
-                for state in range(4):
-                    s, e = all_deaths[state] - deaths[state], all_exposure[state] - exposure[state]
-                    _set_cell(rules, scratch, 2 * state, (s, s), (e, e))
-                    s, e = deaths[state], exposure[state]
-                    _set_cell(rules, scratch, 2 * state + 1, (s, s), (e, e))
-                tests += possible if rules.deaths_suffice else _count_tests(rules, scratch.enough, 1, lanes)
-                while sides:
-                    side, sides = lowest_bit(sides), without_lowest(sides)
-                    survivors = _survivors(rules, scratch, side, lanes)
-                    if survivors:
-                        genes = first, second, panel.start + column - FIRST_COLUMN
-                        record_hits(patients, rules, scratch, found, genes, side, survivors)
-    found.totals[1] += tests
+    box: Box,
+    fringe: Counts,
+    vectors: np.ndarray,
+) -> int:
+    """Screen each triplet in the other `vectors`, and return their tests."""
+    tests = 0
+    for second in range(box.seconds[0], box.seconds[1]):
+        counts = _keep_carriers(patients, sweeps, second, _SECOND_FRINGE + 1, fringe)
+        all_deaths = _pair_states(panel, sweeps, box, second, DEATHS, counts, 0)
+        all_exposure = _pair_states(panel, sweeps, box, second, EXPOSURE, counts, 0)
+        for index in range(len(vectors)):
+            vector, sides = vectors[index, 0], vectors[index, 1]
+            if only_counted(rules, sides):
+                continue
+            deaths = _pair_states(panel, sweeps, box, second, DEATHS, counts, vector)
+            exposure = _pair_states(panel, sweeps, box, second, EXPOSURE, counts, vector)
+            for state in range(4):
+                s, e = all_deaths[state] - deaths[state], all_exposure[state] - exposure[state]
+                set_cell(rules, scratch, 2 * state, (s, s), (e, e))
+                s, e = deaths[state], exposure[state]
+                set_cell(rules, scratch, 2 * state + 1, (s, s), (e, e))
+            lanes = lanes_after(panel, vector, second)
+            tests += count_tests(rules, scratch.enough, 1, lanes)
+            while sides:
+                side, sides = lowest_bit(sides), without_lowest(sides)
+                survivors = surviving_lanes(rules, scratch, side, lanes)
+                if survivors:
+                    genes = box.firsts[0], second, panel.start + vector * LANES - FIRST_COLUMN
+                    record_hits(patients, rules, scratch, found, genes, side, survivors)
+    return tests
+
+
+@kernel
+def _scan_bundles(
+    patients: Patients,
+    bundles: Bundles,
+    panel: Panel,
+    rules: Rules,
+    sweeps: Sweeps,
+    scratch: Scratch,
+    found: Found,
+    box: Box,
+) -> int:
+    """Take the boxes of two bundles through all three levels, and return their tests."""
+    firsts, seconds, listed = box.firsts, box.seconds, scratch.open_vectors
+    several_firsts, several_seconds = firsts[1] - firsts[0] > 1, seconds[1] - seconds[0] > 1
+    screened, count, tests = firsts[1] <= seconds[0] and (several_firsts or several_seconds), 0, 0
+    for vector in range(FIRST_COLUMN // LANES, panel.vectors):
+        level = 0 if screened else 1
+        listed[level, count, 0], listed[level, count, 1] = vector, rules.sides
+        count += lanes_after(panel, vector, seconds[0]) != 0
+    if screened:
+        count, tests = screen_boxes(panel, rules, sweeps.sums, scratch, box, 0, count)
+    if not count:
+        return tests
+    first_fringe = _list_fringe(patients, sweeps, BUNDLES + 2, BUNDLES, _FIRST_FRINGE) if several_firsts else (0, 0)
+    second_fringe = (
+        _list_fringe(patients, sweeps, BUNDLES + 3, BUNDLES + 2, _SECOND_FRINGE) if several_seconds else (0, 0)
+    )
+    for first in range(firsts[0], min(firsts[1], seconds[1] - 1)):
+        start, vectors = max(seconds[0], first + 1), listed[1, :count]
+        rows = box.first_row + 2 + first - firsts[0], box.second_row + start - seconds[0]
+        own = Box(
+            rows[0], rows[1], ONE_FIRST if several_firsts else BUNDLES, 0, (first, first + 1), (start, seconds[1])
+        )
+        fringe = _keep_carriers(patients, sweeps, first, _SECOND_FRINGE, second_fringe)
+        if several_firsts:
+            added = _keep_carriers(patients, sweeps, first, _FIRST_FRINGE, first_fringe)
+            _extend(panel, rules, sweeps, (BUNDLES, ONE_FIRST), _FIRST_FRINGE + 1, added, vectors)
+        if several_firsts and seconds[1] - start > 1:
+            _extend(panel, rules, sweeps, (NOBODY, ONE_FIRST + 1), _SECOND_FRINGE + 1, fringe, vectors)
+            left, settled = screen_boxes(panel, rules, sweeps.sums, scratch, own, 1, count)
+            vectors, tests = listed[2, :left], tests + settled
+        counted = 0
+        for index in range(len(vectors)):
+            counted += only_counted(rules, vectors[index, 1])
+        if counted:
+            tests += _count_triplets(patients, bundles, panel, rules, sweeps, scratch, own, fringe[0], vectors)
+        if counted < len(vectors):
+            tests += _screen_triplets(patients, panel, rules, sweeps, scratch, found, own, fringe, vectors)
+    return tests
 
 
 @kernel
@@ -383,21 +344,9 @@ def scan_boxes(
         first_genes, second_genes = (starts[first], starts[first + 1]), (starts[second], starts[second + 1])
         pairs = (first_genes[1] - first_genes[0]) * (second_genes[1] - second_genes[0])
         for row in range(4 if pairs > 1 else 1):
-            move(
-                panel,
-                patients.dead,
-                sweeps,
-                row,
-                bundles.envelopes[first, row >> 1],
-                bundles.envelopes[second, row & 1],
-            )
+            first_set, second_set = bundles.envelopes[first, row >> 1], bundles.envelopes[second, 2 * (row & 1)]
+            move(panel, patients.dead, sweeps, BUNDLES + row, first_set, second_set)
         row = FIRSTS + 2 * (first - firsts[0]) + starts[first] - starts[firsts[0]]
-        open_count, tests = screen_boxes(
-            panel, rules, sweeps.sums, scratch, row, pairs, second_genes, first < second and pairs > 1
-        )
-        found.totals[1] += tests
-        if open_count:
-            open_boxes(
-                patients, panel, rules, sweeps, scratch, found, row, first_genes, second_genes, open_count, pairs > 1
-            )
+        box = Box(row, SECONDS + 2, BUNDLES, 1, first_genes, second_genes)
+        found.totals[1] += _scan_bundles(patients, bundles, panel, rules, sweeps, scratch, found, box)
     return -1

@@ -5,7 +5,8 @@ import numpy as np
 from fastscan.numerics import bits
 from fastscan.numerics.jit import kernel
 from fastscan.numerics.vectors import popcount
-from fastscan.survival.kernels import LARGEST_BUNDLE, Bundles
+from fastscan.survival.boxes import LARGEST_BUNDLE
+from fastscan.survival.kernels import Bundles
 
 #: A bundle's hull may exceed its core by this many times the root of the number of patients. The brackets
 #: of a box are then about equally wide, in standard errors, in a cohort of any size.
@@ -41,14 +42,16 @@ def _walk_regions(altered: np.ndarray, counts: np.ndarray, patients: int, least_
         regions[gene] = regions[gene - 1] + (opener == gene)
 
 
-def bundles_of(calls: np.ndarray, patients: int, alone: list[int]) -> Bundles:
+def bundles_of(calls: np.ndarray, dead: np.ndarray, patients: int, alone: list[int]) -> Bundles:
     """Bundle the rows of `calls`. Each row in `alone` is a bundle of its own."""
     opens = np.zeros(len(calls) + 1, np.bool_)
     opens[[0, -1, *alone, *(row + 1 for row in alone)]] = True
     _walk_bundles(calls, _FRINGE * patients**0.5, np.empty((2, calls.shape[1]), np.int64), opens)
     starts = np.flatnonzero(opens)
-    envelopes = [operation.reduceat(calls, starts[:-1]) for operation in (np.bitwise_and, np.bitwise_or)]
-    return Bundles(starts, np.stack(envelopes, axis=1))
+    cores, hulls = (operation.reduceat(calls, starts[:-1]) for operation in (np.bitwise_and, np.bitwise_or))
+    unlike = np.append(np.flatnonzero(((calls[1:] ^ calls[:-1]) & dead).any(axis=1)) + 1, len(calls))
+    next_unlike = unlike[np.searchsorted(unlike, np.arange(len(calls)), side="right")]
+    return Bundles(starts, np.stack([cores, hulls, hulls & ~cores], axis=1), next_unlike)
 
 
 @kernel

@@ -118,18 +118,21 @@ def _apply(panel: Panel, entries: np.ndarray, count: int, kind: int, sums: np.nd
 class Sweeps(NamedTuple):
     sums: np.ndarray  # int32[rows, 2, COLUMNS]
     members: np.ndarray  # int64[moving rows, words]: the set that each of the first rows of `sums` is over
-    entries: np.ndarray  # int32[3, patients]: scratch lists
+    entries: np.ndarray  # uint32[lists, patients + 1]: scratch lists
 
 
 @kernel
 def move(panel: Panel, dead: np.ndarray, sweeps: Sweeps, row: int, left: np.ndarray, right: np.ndarray) -> None:
     """Make `row` the sums over the patients in both `left` and `right`."""
-    changed, deaths = sweeps.entries[0], sweeps.entries[1]
-    count = death_count = 0
-    for word in range(len(left)):
+    changed, deaths, words, members = sweeps.entries[0], sweeps.entries[1], sweeps.entries[2], sweeps.members[row]
+    count = death_count = word_count = 0
+    for word in range(len(left)):  # few words change, and listing them first spares a branch for each
+        words[np.uint64(word_count)] = word
+        word_count += left[word] & right[word] != members[word]
+    for index in range(word_count):
+        word = np.int64(words[index])
         wanted = left[word] & right[word]
-        change = wanted ^ sweeps.members[row, word]
-        sweeps.members[row, word] = wanted
+        change, members[word] = wanted ^ members[word], wanted
         while change:
             bit = lowest_bit(change)
             changed[count] = deaths[death_count] = 2 * (64 * word + bit) + (~wanted >> bit & 1)

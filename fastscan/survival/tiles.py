@@ -10,7 +10,7 @@ import numpy as np
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.numerics.vectors import LANES, MASK_DTYPE, aligned_zeros
-from fastscan.survival import kernels
+from fastscan.survival import boxes, kernels
 from fastscan.survival.model import EVERYONE, PAIRWISE, packed_patients, sums_of
 from fastscan.survival.neighbours import bundles_of
 from fastscan.survival.sweep import COLUMNS, FIRST_COLUMN, PANEL_GENES, Panel, Sweeps, integer_weights, transpose_calls
@@ -75,11 +75,11 @@ class TupleScan(Scan):
         self.patients = packed_patients(search.altered, search.dead, search.exposure)
         self._weights = integer_weights(search.dead, search.exposure, search.min_deaths)
         self._bundles = bundles_of(
-            self.patients.calls, len(search.dead), [EVERYONE, *(row + 1 for row in search.fixed)]
+            self.patients.calls, self.patients.dead, len(search.dead), [EVERYONE, *(row + 1 for row in search.fixed)]
         )
         types = (PAIRWISE,) if search.size == 2 else search.types
         wanted = {None: 0b11, "positive": 0b01, "negative": 0b10}[search.direction]
-        self._rules = kernels.Rules(
+        self._rules = boxes.Rules(
             np.concatenate([[0], search.regions + 1]),
             sum(1 << test for test in types),
             sum(wanted << 2 * test for test in types),
@@ -115,7 +115,7 @@ class TupleScan(Scan):
     def run_tile(self, tile: Tile, floor: float) -> TileResult:
         panel, sweeps, scratch = self._workspace(tile)
         limit = max(2 * self.ranking.top, 1024)
-        capacity = limit + 12 * kernels.LARGEST_BUNDLE**2 * PANEL_GENES
+        capacity = limit + 12 * boxes.LARGEST_BUNDLE**2 * PANEL_GENES
         found = kernels.Found(np.empty((capacity, 4), np.int32), np.empty(capacity), np.zeros(2, np.int64), limit)
         best, step = self.ranking.empty(), 0
         while step >= 0:
@@ -162,23 +162,23 @@ class TupleScan(Scan):
         after = tile.thirds[1] - np.maximum(seconds + 1, tile.thirds[0])
         return int(np.maximum(before, 0) @ np.maximum(after, 0))
 
-    def _workspace(self, tile: Tile) -> tuple[Panel, Sweeps, kernels.Scratch]:
+    def _workspace(self, tile: Tile) -> tuple[Panel, Sweeps, boxes.Scratch]:
         patients, words = len(self.search.dead), self.patients.calls.shape[1]
         by_patient = aligned_zeros((patients, COLUMNS // 8), np.uint8)
         transpose_calls(self.patients.calls, *tile.thirds, by_patient)
         vectors = -(-(FIRST_COLUMN + tile.thirds[1] - tile.thirds[0]) // LANES)
-        rows = kernels.FIRSTS + (tile.firsts[1] - tile.firsts[0]) * (2 + kernels.LARGEST_BUNDLE)
+        rows = boxes.FIRSTS + (tile.firsts[1] - tile.firsts[0]) * (2 + boxes.LARGEST_BUNDLE)
         return (
             Panel(by_patient.view(MASK_DTYPE), self._weights.values, *tile.thirds, vectors),
             Sweeps(
                 aligned_zeros((rows, 2, COLUMNS), np.int32),
-                np.zeros((kernels.ROLLING + 1, words), np.int64),
-                np.zeros((3, patients + 1), np.uint32),
+                np.zeros((boxes.ROLLING + 1, words), np.int64),
+                np.zeros((kernels.LISTS, patients + 1), np.uint32),
             ),
-            kernels.Scratch(
+            boxes.Scratch(
                 aligned_zeros((4, 8, LANES), np.float32),
                 np.zeros((2, 8), np.int64),
-                np.zeros((vectors, 2), np.int64),
+                np.zeros((3, vectors, 2), np.int64),
                 np.full(_CACHE_SLOTS, -1),
                 np.zeros(_CACHE_SLOTS),
             ),
