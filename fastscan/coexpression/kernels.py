@@ -1,4 +1,4 @@
-"""The sweep that screens modules: the first locus is fixed, and the second steps along the genome.
+"""The sweep that screens modules: a block of gene pairs goes along a path of loci (see path.py).
 
 With XX, YY and C a cell's sums of squares and products about zero, no pattern's LR exceeds that of a model
 with each cell's own variances and correlation. So a hit needs
@@ -16,21 +16,23 @@ for d = 1.25 e when XX and YY are at least 10 e. Smaller ones are set to 0, and 
 positive always passes.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastscan.numerics.fast_log import CLOSE_ERROR, UNITS_PER_NAT, close_log, rough_log
+from fastscan.coexpression.path import FIRSTS, Path
+from fastscan.numerics.fast_log import CLOSE_ERROR, close_log, rough_log
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import (
     LANES,
     Vector,
     broadcast,
     fma,
+    high_half,
     joined,
     less,
     load,
+    low_half,
     lowest_bit,
     maximum,
     negated,
@@ -42,232 +44,183 @@ from fastscan.numerics.vectors import (
     without_lowest,
 )
 
-#: Row genes whose running sums stay in registers for a whole sweep.
+#: A block is this many row genes against a strip of LANES column genes. Its values form one long vector.
 ROWS = 4
-#: Column genes that they meet at once. Two vectors share each row gene's broadcasts, and each loop's end.
-COLUMNS = 2 * LANES
-#: Genes whose statistics lie together.
-STRIP = LANES
+PAIRS = ROWS * LANES
 #: The term of a gene pair that must not pass, and the sum of squares of a gene that must not.
 NEVER, BLOCKED = -1e30, 1e15
-_EPSILON = 2.0**-24
-_RESTART_UPDATES = 2000
-
-Rows = tuple[Vector, Vector, Vector, Vector]
-
-
-class Path(NamedTuple):
-    """The steps of the second locus. An entry is 2 * sample, plus 1 if the sample leaves call 1."""
-
-    entries: np.ndarray  # int32: by step, then by the first locus's call; each list ends in -1
-    edges: np.ndarray  # int64[2 * steps + 1]
-    loci: np.ndarray  # int64[steps]
-    weights: np.ndarray  # float32[steps * 4]: -n_c
-    thresholds: np.ndarray  # float32[steps]: -sum of 2 n_c log n_c, in bit units
-    restarts: np.ndarray  # uint8[steps]: the step starts from no samples, to end the drift
-    errors: np.ndarray  # float64[steps]: e
+# The tables of a sweep's running sums: two parts, a difference for each first locus, two totals for each, and the
+# gene pairs' terms.
+_PARTS, _DIFFERENCES, _TOTALS, _TERMS = 0, 2, 2 + FIRSTS, 2 + 3 * FIRSTS
+TABLES = _TERMS + 1
 
 
 class Genes(NamedTuple):
     """The genes of a tile, in strips. The arrays are flat, so that their strides are constants in compiled code."""
 
-    signed: np.ndarray  # float32[strips, entries * STRIP]: scores, negated for an entry that leaves
+    signed: np.ndarray  # float32[strips, entries * LANES]: scores, negated for an entry that is subtracted
     signed_squares: np.ndarray  # int32, likewise: their squares in whole `unit`s, which sum without drift
     unit: float
-    blocked: np.ndarray  # float32[loci, genes]: BLOCKED where the marginal filter applies, else 0
-    squares: np.ndarray  # float32[strips, steps * 4 * STRIP]: XX - d for each step and cell
-
-
-@kernel
-def plan_path(calls: np.ndarray, first: int, min_cell: int, path: Path) -> int:
-    """Lay the path over the later loci that leave enough samples in every cell. Returns the number of steps."""
-    own, samples = calls[first], calls.shape[1]
-    ones = steps = count = updates = 0
-    for sample in range(samples):
-        ones += own[sample]
-    for second in range(first + 1, len(calls)):
-        other, last = calls[second], calls[path.loci[steps - 1] if steps else second]
-        right = both = 0
-        for sample in range(samples):
-            right += other[sample]
-            both += other[sample] & own[sample]
-        sizes = samples - ones - right + both, right - both, ones - both, both
-        if min(sizes) < min_cell:
-            continue
-        restart = steps == 0 or updates > _RESTART_UPDATES + samples
-        for call in range(2):
-            for sample in range(samples):
-                path.entries[count] = 2 * sample + 1 - other[sample]
-                count += (own[sample] == call) & (other[sample] != (0 if restart else last[sample]))
-            path.entries[count] = -1
-            count += 1
-            path.edges[2 * steps + call + 1] = count
-        longer = max(count - path.edges[2 * steps + 1], path.edges[2 * steps + 1] - path.edges[2 * steps])
-        updates = longer + (0 if restart else updates)
-        # No partial sum exceeds `samples`, as the scores' mean square is under 1; the rest covers other roundings.
-        path.loci[steps], path.restarts[steps], path.errors[steps] = (
-            second,
-            restart,
-            _EPSILON * samples * (updates + 64 + samples / 8),
-        )
-        nats = 0.0
-        for cell in range(4):
-            path.weights[4 * steps + cell] = -sizes[cell]
-            nats += 2 * sizes[cell] * math.log(sizes[cell])
-        path.thresholds[steps] = -nats * UNITS_PER_NAT
-        steps += 1
-    return steps
-
-
-@kernel
-def fill_squares(genes: Genes, path: Path, steps: int, first: int, own: np.ndarray) -> None:
-    """Each gene's XX - d. As XX itself is known only to within e / 4, d is 1.5 e."""
-    zero, unit = broadcast(np.int32(0)), broadcast(np.float32(genes.unit))
-    for strip in range(len(genes.squares)):
-        signed, table = genes.signed_squares[strip], genes.squares[strip]
-        zeros = ones = left = right = zero
-        for sample in range(len(own)):
-            square = load(signed, 2 * sample * STRIP)
-            zeros, ones = (zeros, ones + square) if own[sample] else (zeros + square, ones)
-        for step in range(steps):
-            if peek(path.restarts, step):
-                left = right = zero
-            left, right = _with_entries(signed, path, 2 * step, left), _with_entries(signed, path, 2 * step + 1, right)
-            blocked = load(genes.blocked, (first, strip * STRIP)) + load(
-                genes.blocked, (peek(path.loci, step), strip * STRIP)
-            )
-            error, cells = peek(path.errors, step), (zeros - left, left, ones - right, right)
-            for cell in range(4):
-                squares = to_float(cells[cell]) * unit
-                small = less(squares, broadcast(np.float32(10.25 * error)))
-                squares = select(small, to_float(zero), squares - broadcast(np.float32(1.5 * error)))
-                store(table, (4 * step + cell) * STRIP, squares + blocked)
+    blocked: np.ndarray  # float32[loci + FIRSTS, genes]: BLOCKED where the marginal filter applies, else 0
+    squares: np.ndarray  # float32[strips, stops * 4 * LANES]: XX - d for each stop and cell
 
 
 @inlined
-def _with_entries(signed: np.ndarray, path: Path, part: int, total: Vector) -> Vector:
-    index = peek(path.edges, part)
-    while peek(path.entries, index) >= 0:
-        total, index = total + load(signed, peek(path.entries, index) * STRIP), index + 1
-    return total
+def _add_squares(signed: np.ndarray, path: Path, step: int, sums: np.ndarray) -> None:
+    for part in range(3):
+        for index in range(path.edges[3 * step + part], path.edges[3 * step + part + 1] - 1):
+            at = (_DIFFERENCES + peek(path.owners, index) if part == 2 else _PARTS + part) * LANES
+            store(sums, at, load(sums, at) + load(signed, peek(path.entries, index) * LANES))
+
+
+@kernel
+def fill_squares(genes: Genes, path: Path, steps: int, first_locus: int, sums: np.ndarray) -> None:
+    """Each gene's XX - d. As XX itself is known only to within e / 4, d is 1.5 e. `sums` is int32[TABLES * LANES]."""
+    zero, unit = broadcast(np.int32(0)), broadcast(np.float32(genes.unit))
+    for strip in range(len(genes.squares)):
+        table = genes.squares[strip]
+        for at in range(_TOTALS):
+            store(sums, at * LANES, zero)
+        for step in range(steps):
+            _add_squares(genes.signed_squares[strip], path, step, sums)
+            left, right = load(sums, _PARTS * LANES), load(sums, (_PARTS + 1) * LANES)
+            least, margin = (
+                broadcast(np.float32(10.25 * path.errors[step])),
+                broadcast(np.float32(1.5 * path.errors[step])),
+            )
+            second_blocked = load(genes.blocked, (path.loci[step], strip * LANES))
+            for first in range(FIRSTS):
+                difference, totals = load(sums, (_DIFFERENCES + first) * LANES), (_TOTALS + 2 * first) * LANES
+                left, right = left - difference, right + difference
+                if step == 0:
+                    store(sums, totals, joined(left, right))
+                cells = load(sums, totals) - left, left, load(sums, totals + LANES) - right, right
+                blocked = second_blocked + load(genes.blocked, (first_locus + first, strip * LANES))
+                for cell in range(4):
+                    squares = to_float(cells[cell]) * unit
+                    squares = select(less(squares, least), to_float(zero), squares - margin)
+                    store(table, (4 * (FIRSTS * step + first) + cell) * LANES, squares + blocked)
 
 
 class Block(NamedTuple):
-    """ROWS row genes against COLUMNS column genes: strips of `Genes`, from the block's first gene on."""
+    """Strips of `Genes`, from the block's first gene on."""
 
     row_scores: np.ndarray
-    column_scores: tuple[np.ndarray, np.ndarray]
+    column_scores: np.ndarray
     row_squares: np.ndarray
-    column_squares: tuple[np.ndarray, np.ndarray]
-    #: float32[5 * ROWS * COLUMNS]: the pairs' products where the first call is 0 and 1, their terms, and room
-    #: for the running sums.
-    pairs: np.ndarray
+    column_squares: np.ndarray
+    sums: np.ndarray  # float32[TABLES * PAIRS]
 
 
 @inlined
-def _pair(table: int, row: int) -> int:
-    return (table * ROWS + row) * COLUMNS
+def _long(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    return joined(joined(a, b), joined(c, d))
 
 
 @inlined
-def _load_pairs(block: Block, table: int, row: int) -> Vector:
-    return joined(load(block.pairs, _pair(table, row)), load(block.pairs, _pair(table, row) + LANES))
+def _table(block: Block, table: int) -> Vector:
+    sums, at = block.sums, table * PAIRS
+    return _long(load(sums, at), load(sums, at + LANES), load(sums, at + 2 * LANES), load(sums, at + 3 * LANES))
 
 
 @inlined
-def _load_columns(strips: tuple[np.ndarray, np.ndarray], at: int) -> Vector:
-    return joined(load(strips[0], at), load(strips[1], at))
+def _by_row(strip: np.ndarray, at: int) -> Vector:
+    a, b, c, d = peek(strip, at), peek(strip, at + 1), peek(strip, at + 2), peek(strip, at + 3)
+    return _long(broadcast(a), broadcast(b), broadcast(c), broadcast(d))
 
 
 @inlined
-def _everywhere(array: np.ndarray, at: int) -> Vector:
-    value = broadcast(peek(array, at))
-    return joined(value, value)
+def _by_column(strip: np.ndarray, at: int) -> Vector:
+    values = load(strip, at)
+    return _long(values, values, values, values)
 
 
 @inlined
-def _advanced(block: Block, path: Path, part: int, sums: Rows) -> Rows:
-    a, b, c, d = sums
-    xs = block.row_scores
-    index = peek(path.edges, part)
-    # An end marker keeps LLVM from unrolling, which would only add branches to so short a loop.
+def _take_step(block: Block, path: Path, step: int) -> None:
+    """End markers keep LLVM from unrolling, which would only add branches to such short loops."""
+    xs, ys, sums, index = block.row_scores, block.column_scores, block.sums, peek(path.edges, 3 * step + 2)
     while peek(path.entries, index) >= 0:
-        at, index = peek(path.entries, index) * STRIP, index + 1
-        y = _load_columns(block.column_scores, at & ~STRIP)
-        a, b = fma(_everywhere(xs, at), y, a), fma(_everywhere(xs, at + 1), y, b)
-        c, d = fma(_everywhere(xs, at + 2), y, c), fma(_everywhere(xs, at + 3), y, d)
-    return a, b, c, d
+        entry, table = peek(path.entries, index) * LANES, _DIFFERENCES + peek(path.owners, index)
+        store(sums, table * PAIRS, fma(_by_row(xs, entry), _by_column(ys, entry & ~LANES), _table(block, table)))
+        index += 1
+    for part in range(2):  # in four vectors, as LLVM would pick a long one apart at the end of this loop
+        index, at = peek(path.edges, 3 * step + part), (_PARTS + part) * PAIRS
+        a, b, c, d = load(sums, at), load(sums, at + LANES), load(sums, at + 2 * LANES), load(sums, at + 3 * LANES)
+        while peek(path.entries, index) >= 0:
+            entry, index = peek(path.entries, index) * LANES, index + 1
+            y = load(ys, entry & ~LANES)
+            a, b = fma(broadcast(peek(xs, entry)), y, a), fma(broadcast(peek(xs, entry + 1)), y, b)
+            c, d = fma(broadcast(peek(xs, entry + 2)), y, c), fma(broadcast(peek(xs, entry + 3)), y, d)
+        for row, products in enumerate((a, b, c, d)):
+            store(sums, at + row * LANES, products)
 
 
 @inlined
-def _determinant(block: Block, step: int, row: int, cell: int, running: Rows) -> Vector:
-    """`running` are the products in cell 01 or 11. Cells 00 and 10 follow by subtraction."""
-    at = (4 * step + cell) * STRIP
-    c = running[row] if cell & 1 else _load_pairs(block, cell >> 1, row) - running[row]
-    return fma(negated(c), c, _everywhere(block.row_squares, at + row) * _load_columns(block.column_squares, at))
+def _next_first(block: Block, first: int, left: Vector, right: Vector) -> tuple[Vector, Vector]:
+    """The products in cells 01 and 11, from those of the first locus before."""
+    difference = _table(block, _DIFFERENCES + first)
+    return left - difference, right + difference
 
 
 @inlined
-def _less_cell(block: Block, path: Path, step: int, cell: int, running: Rows, margins: Rows) -> Rows:
-    """Take one cell's share of the left side from the margins. Going cell by cell keeps all in registers."""
-    weight = _everywhere(path.weights, 4 * step + cell)
-    return (
-        fma(weight, rough_log(_determinant(block, step, 0, cell, running)), margins[0]),
-        fma(weight, rough_log(_determinant(block, step, 1, cell, running)), margins[1]),
-        fma(weight, rough_log(_determinant(block, step, 2, cell, running)), margins[2]),
-        fma(weight, rough_log(_determinant(block, step, 3, cell, running)), margins[3]),
-    )
+def _less_cell(block: Block, path: Path, at: int, c: Vector, margin: Vector, close: bool) -> Vector:
+    """Take from the margin one cell's share of the left side. `at` is 4 * stop + cell."""
+    squares = _by_row(block.row_squares, at * LANES) * _by_column(block.column_squares, at * LANES)
+    determinant = fma(negated(c), c, squares)
+    below = close_log(determinant) - spread(np.float32(CLOSE_ERROR), c) if close else rough_log(determinant)
+    return fma(spread(peek(path.weights, at), c), below, margin)
 
 
 @inlined
-def _saved(block: Block, table: int) -> Rows:
-    return (
-        _load_pairs(block, table, 0),
-        _load_pairs(block, table, 1),
-        _load_pairs(block, table, 2),
-        _load_pairs(block, table, 3),
-    )
+def _margins(block: Block, path: Path, step: int, first: int, left: Vector, right: Vector, close: bool) -> Vector:
+    """A gene pair passes at a stop if this exceeds the stop's threshold."""
+    stop, totals = FIRSTS * step + first, _TOTALS + 2 * first
+    margin = _less_cell(block, path, 4 * stop, _table(block, totals) - left, _table(block, _TERMS), close)
+    margin = _less_cell(block, path, 4 * stop + 1, left, margin, close)
+    margin = _less_cell(block, path, 4 * stop + 2, _table(block, totals + 1) - right, margin, close)
+    return _less_cell(block, path, 4 * stop + 3, right, margin, close)
+
+
+@inlined
+def _greater_half(values: Vector) -> Vector:
+    return maximum(low_half(values), high_half(values))
 
 
 @kernel
 def _sweep_until_pass(block: Block, path: Path, start: int, steps: int) -> int:
     """The first step from `start` at which some module passes with the rough logarithm, or `steps`."""
-    left, right = _saved(block, 3), _saved(block, 4)
-    zero = spread(np.float32(0), left[0])
     for step in range(start, steps):
-        if peek(path.restarts, step):
-            left = right = zero, zero, zero, zero
-        left, right = _advanced(block, path, 2 * step, left), _advanced(block, path, 2 * step + 1, right)
-        margins = _saved(block, 2)
-        margins = _less_cell(block, path, step, 1, left, _less_cell(block, path, step, 0, left, margins))
-        margins = _less_cell(block, path, step, 3, right, _less_cell(block, path, step, 2, right, margins))
-        if less(
-            _everywhere(path.thresholds, step),
-            maximum(maximum(margins[0], margins[1]), maximum(margins[2], margins[3])),
-        ):
-            for row in range(ROWS):
-                store(block.pairs, _pair(3, row), left[row])
-                store(block.pairs, _pair(4, row), right[row])
-            return step
+        _take_step(block, path, step)
+        left, right = _table(block, _PARTS), _table(block, _PARTS + 1)
+        for first in range(FIRSTS):
+            left, right = _next_first(block, first, left, right)
+            best = _greater_half(_greater_half(_margins(block, path, step, first, left, right, False)))
+            if less(broadcast(peek(path.thresholds, FIRSTS * step + first)), best):
+                return step
     return steps
 
 
 @kernel
 def _sweep_block(block: Block, path: Path, steps: int, genes: tuple[int, int], found: np.ndarray, count: int) -> int:
-    """List the (gene, gene, step) that pass with the rough logarithm and then with the close one."""
-    step = _sweep_until_pass(block, path, 0, steps)
+    """List the (gene, gene, stop) that pass with the rough logarithm and then with the close one."""
+    for at in range(0, _TOTALS * PAIRS, LANES):
+        store(block.sums, at, broadcast(np.float32(0)))
+    step = 0
+    _take_step(block, path, step)
     while step < steps:
-        for row in range(ROWS):
-            margin = _load_pairs(block, 2, row)
-            error = spread(np.float32(CLOSE_ERROR), margin)
-            for cell in range(4):
-                below = close_log(_determinant(block, step, row, cell, _saved(block, 3 + cell // 2))) - error
-                margin = fma(_everywhere(path.weights, 4 * step + cell), below, margin)
-            lanes = less(_everywhere(path.thresholds, step), margin)
-            while lanes:
-                found[count, 0], found[count, 1], found[count, 2] = genes[0] + row, genes[1] + lowest_bit(lanes), step
+        left, right = _table(block, _PARTS), _table(block, _PARTS + 1)
+        for first in range(FIRSTS):
+            left, right = _next_first(block, first, left, right)
+            if step == 0:
+                store(block.sums, (_TOTALS + 2 * first) * PAIRS, joined(left, right))
+                continue
+            threshold = spread(path.thresholds[FIRSTS * step + first], left)
+            pairs = less(threshold, _margins(block, path, step, first, left, right, True))
+            while pairs:
+                pair, pairs = lowest_bit(pairs), without_lowest(pairs)
+                found[count, 0], found[count, 1] = genes[0] + pair // LANES, genes[1] + pair % LANES
+                found[count, 2] = FIRSTS * step + first
                 count += 1
-                lanes = without_lowest(lanes)
         step = _sweep_until_pass(block, path, step + 1, steps)
     return count
 
@@ -278,34 +231,26 @@ def sweep(
     columns: Genes,
     path: Path,
     steps: int,
-    pair_tables: np.ndarray,
-    pairs: np.ndarray,
+    terms: np.ndarray,
+    sums: np.ndarray,
     found: np.ndarray,
     start: int,
 ) -> tuple[int, int]:
     """Sweep blocks from `start` until `found` may fill. Returns the next block (or -1) and how many passed.
 
-    `pair_tables[3, row genes, column genes]` has the first three parts of `Block.pairs` for the whole tile.
+    `terms[row genes, column genes]` is the part of the right side that depends on the genes, in bit units.
     """
-    row_blocks, count = pair_tables.shape[1] // ROWS, 0
-    for at in range(start, row_blocks * (pair_tables.shape[2] // COLUMNS)):
-        if count + steps * ROWS * COLUMNS > len(found):
+    row_blocks, count = len(terms) // ROWS, 0
+    for at in range(start, row_blocks * (terms.shape[1] // LANES)):
+        if count + steps * FIRSTS * PAIRS > len(found):
             return at, count
-        row, column = at % row_blocks * ROWS, at // row_blocks * COLUMNS
-        wanted = 0
+        row, strip, wanted = at % row_blocks * ROWS, at // row_blocks, 0
         for offset in range(ROWS):
-            for half in (0, LANES):
-                for table in range(3):
-                    store(pairs, _pair(table, offset) + half, load(pair_tables, (table, row + offset, column + half)))
-                wanted |= less(broadcast(np.float32(NEVER / 2)), load(pairs, _pair(2, offset) + half))
+            own = load(terms, (row + offset, strip * LANES))
+            store(sums, _TERMS * PAIRS + offset * LANES, own)
+            wanted |= less(broadcast(np.float32(NEVER / 2)), own)
         if wanted:
-            own, other = row // STRIP, column // STRIP
-            block = Block(
-                rows.signed[own][row % STRIP :],
-                (columns.signed[other], columns.signed[other + 1]),
-                rows.squares[own][row % STRIP :],
-                (columns.squares[other], columns.squares[other + 1]),
-                pairs,
-            )
-            count = _sweep_block(block, path, steps, (row, column), found, count)
+            scores, squares = rows.signed[row // LANES][row % LANES :], rows.squares[row // LANES][row % LANES :]
+            block = Block(scores, columns.signed[strip], squares, columns.squares[strip], sums)
+            count = _sweep_block(block, path, steps, (row, strip * LANES), found, count)
     return -1, count

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastscan.coexpression import kernels, model
-from fastscan.coexpression.kernels import BLOCKED, COLUMNS, NEVER, ROWS, STRIP
+from fastscan.coexpression.kernels import BLOCKED, NEVER, PAIRS, TABLES
 from fastscan.coexpression.loci import testable_pairs
 from fastscan.coexpression.marginal import marginal_log_p
+from fastscan.coexpression.path import FIRSTS, STEPS, Path, empty_path, plan_path
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.numerics.fast_log import UNITS_AT_ONE, UNITS_PER_NAT
 from fastscan.numerics.tails import chi2_quantile
-from fastscan.numerics.vectors import aligned_zeros
+from fastscan.numerics.vectors import LANES, aligned_zeros
 
 MODULE_FIELDS = ("gene_1", "gene_2", "locus_1", "locus_2")
 HIT = np.dtype([("score", "f8"), *((name, "i4") for name in MODULE_FIELDS), ("modules", "i8")])
-_TILE_MODULES = 8e9
+_TILE_MODULES = 1e10
 _TILE_STEP, _WIDEST_TILE = 32, 256
 #: Room for the rounding of the float32 sums of logarithms, in bit units for each sample.
 _SUM_ROUNDING = 2000.0
@@ -55,7 +56,7 @@ class ModuleScan(Scan):
         self.locus_pairs = sum(int(valid.sum()) for _, valid in testable_pairs(cross.calls, criteria.min_cell))
         side = math.sqrt(_TILE_MODULES / max(self.locus_pairs, 1))
         self._side = min(_TILE_STEP * max(round(side / _TILE_STEP), 1), _WIDEST_TILE)
-        self.tile_bytes = 2 * self._side * len(cross.calls) * 16 + 4 * cross.calls.size + 30_000_000
+        self.tile_bytes = self._side * (8 * len(cross.calls) + 64 * cross.calls.shape[1]) + 60_000_000
 
     def size(self) -> int:
         return math.comb(len(self.cross.scores), 2) * self.locus_pairs
@@ -117,75 +118,69 @@ class ModuleScan(Scan):
 
     def screened(self, tile: tuple[range, range]) -> Iterator[np.ndarray]:
         """The tile's modules that pass the float32 screen, in batches."""
-        calls = self.cross.calls
-        loci = len(calls)
-        (xs, rows), (ys, columns) = (self._genes(genes) for genes in tile)
-        tables = aligned_zeros((3, xs.shape[1], ys.shape[1]), np.float32)
-        products = xs.T @ ys
-        tables[2] = self._pair_terms(tile, xs, ys, products)
-        path = kernels.Path(
-            np.empty(calls.size + 2 * loci + 1, np.int32),
-            np.zeros(2 * loci + 1, np.int64),
-            np.zeros(loci, np.int64),
-            np.zeros(4 * loci, np.float32),
-            np.zeros(loci, np.float32),
-            np.zeros(loci, np.uint8),
-            np.zeros(loci),
-        )
-        pair, found = (
-            aligned_zeros((5 * ROWS * COLUMNS,), np.float32),
-            np.empty((_EXACT_BATCH + loci * ROWS * COLUMNS, 3), np.int32),
-        )
         waiting: list[np.ndarray] = []
-        waiting_count = 0
-        for first in range(loci):
-            if not (steps := kernels.plan_path(calls, first, self._criteria.min_cell, path)):
-                continue
-            for genes in (rows, columns):
-                kernels.fill_squares(genes, path, steps, first, calls[first])
-            ones = calls[first] == 1
-            in_ones = xs[ones].T @ ys[ones]
-            tables[0], tables[1], block = products - in_ones, in_ones, 0
-            while block >= 0:
-                block, count = kernels.sweep(rows, columns, path, steps, tables, pair, found, block)
-                genes_1, genes_2, at = found[:count].T
-                waiting.append(
-                    np.column_stack(
-                        [genes_1 + tile[0].start, genes_2 + tile[1].start, np.full(count, first), path.loci[at]]
-                    )
-                )
-                waiting_count += count
-                if waiting_count >= _EXACT_BATCH:
-                    yield np.concatenate(waiting)
-                    waiting, waiting_count = [], 0
-        if waiting_count:
+        count = 0
+        for modules in self._swept(tile):
+            waiting.append(modules)
+            count += len(modules)
+            if count >= _EXACT_BATCH:
+                yield np.concatenate(waiting)
+                waiting, count = [], 0
+        if count:
             yield np.concatenate(waiting)
+
+    def _paths(self) -> Iterator[tuple[int, Path, int]]:
+        """Paths that together cover all testable pairs of loci, each with its earliest first locus and its steps."""
+        calls = self.cross.calls
+        path = empty_path(calls.shape[1])
+        for first in range(0, len(calls), FIRSTS):
+            firsts, second = calls.take(range(first, first + FIRSTS), axis=0, mode="clip"), first + 1
+            while second < len(calls):
+                steps, second = plan_path(calls, firsts, (first, second), self._criteria.min_cell, path)
+                if steps > 1:
+                    yield first, path, steps
+
+    def _swept(self, tile: tuple[range, range]) -> Iterator[np.ndarray]:
+        (xs, rows), (ys, columns) = (self._genes(genes) for genes in tile)
+        terms = self._pair_terms(tile, xs, ys).astype(np.float32)
+        products, squares = aligned_zeros((TABLES * PAIRS,), np.float32), aligned_zeros((TABLES * LANES,), np.int32)
+        found = np.empty((_EXACT_BATCH + STEPS * FIRSTS * PAIRS, 3), np.int32)
+        for first, path, steps in self._paths():
+            for genes in (rows, columns):
+                kernels.fill_squares(genes, path, steps, first, squares)
+            block = 0
+            while block >= 0:
+                block, count = kernels.sweep(rows, columns, path, steps, terms, products, found, block)
+                genes_1, genes_2, stops = found[:count].T
+                loci = first + stops % FIRSTS, path.loci[stops // FIRSTS]
+                yield np.column_stack([genes_1 + tile[0].start, genes_2 + tile[1].start, *loci])
 
     def _genes(self, genes: range) -> tuple[np.ndarray, kernels.Genes]:
         """The genes' scores as float64[samples, padded genes], and as the kernels take them."""
         loci, samples = self.cross.calls.shape
-        strips, unit = 2 * -(-len(genes) // COLUMNS), samples / 2**30
-        scores, blocked = np.zeros((samples, strips * STRIP)), aligned_zeros((loci, strips * STRIP), np.float32)
+        strips, unit = -(-len(genes) // LANES), samples / 2**30
+        scores, blocked = (
+            np.zeros((samples, strips * LANES)),
+            aligned_zeros((loci + FIRSTS, strips * LANES), np.float32),
+        )
         scores[:, : len(genes)], blocked[:] = self.cross.scores[genes].T, BLOCKED
-        blocked[:, : len(genes)][self._usable[:, genes]] = 0
+        blocked[:loci, : len(genes)][self._usable[:, genes]] = 0
 
         def by_entry(table: np.ndarray, dtype: type) -> np.ndarray:
-            values = table.reshape(samples, strips, STRIP).transpose(1, 0, 2)
-            result = aligned_zeros((strips, samples, 2, STRIP), dtype)
+            values = table.reshape(samples, strips, LANES).transpose(1, 0, 2)
+            result = aligned_zeros((strips, samples, 2, LANES), dtype)
             result[:, :, 0], result[:, :, 1] = values, -values
             return result.reshape(strips, -1)
 
         signed, squares = by_entry(scores, np.float32), by_entry(np.rint(scores**2 / unit), np.int32)
         return scores, kernels.Genes(
-            signed, squares, unit, blocked, aligned_zeros((strips, loci * 4 * STRIP), np.float32)
+            signed, squares, unit, blocked, aligned_zeros((strips, STEPS * FIRSTS * 4 * LANES), np.float32)
         )
 
-    def _pair_terms(
-        self, tile: tuple[range, range], xs: np.ndarray, ys: np.ndarray, products: np.ndarray
-    ) -> np.ndarray:
+    def _pair_terms(self, tile: tuple[range, range], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         """n log(det / n^2) - least LR, in bit units."""
         samples, squares = len(xs), np.outer((xs**2).sum(axis=0), (ys**2).sum(axis=0))
-        determinants = squares - products**2
+        determinants = squares - (xs.T @ ys) ** 2
         ordered = np.less.outer(tile[0].start + np.arange(xs.shape[1]), tile[1].start + np.arange(ys.shape[1]))
         wanted = ordered & (determinants > model.DEGENERATE * squares)
         nats = samples * np.log(np.where(wanted, determinants, 1) / samples**2) - self._criteria.least_ratio

@@ -173,19 +173,37 @@ def joined(low: Vector, high: Vector) -> Vector:
     return np.concatenate([low, high])
 
 
+def low_half(vector: Vector) -> Vector:
+    return vector[: len(vector) // 2]
+
+
+def high_half(vector: Vector) -> Vector:
+    return vector[len(vector) // 2 :]
+
+
 def spread(value: Any, like: Vector) -> Vector:
     """`value` in as many lanes as `like` has."""
     return np.full(len(like), value)
 
 
-def _emit_joined(context: Any, builder: Any, signature: Any, low: Any, high: Any) -> Any:
-    count = 2 * low.type.count
-    return builder.shuffle_vector(low, high, ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count))))
+def _picked(builder: Any, low: Any, high: Any, start: int, count: int) -> Any:
+    lanes = ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(start, start + count)))
+    return builder.shuffle_vector(low, high, lanes)
 
 
 _declare(
-    joined, (_VectorType, _VectorType), lambda a, b: _same(a, b) and _VectorType(a.dtype, 2 * a.lanes), _emit_joined
+    joined,
+    (_VectorType, _VectorType),
+    lambda a, b: _same(a, b) and _VectorType(a.dtype, 2 * a.lanes),
+    lambda c, b, s, low, high: _picked(b, low, high, 0, s.return_type.lanes),
 )
+for _which, _half in enumerate((low_half, high_half)):
+    _declare(
+        _half,
+        (_VectorType,),
+        lambda vector: _VectorType(vector.dtype, vector.lanes // 2),
+        lambda c, b, s, v, which=_which: _picked(b, v, v, which * s.return_type.lanes, s.return_type.lanes),
+    )
 _declare(
     spread,
     (types.Number, _VectorType),
