@@ -16,7 +16,7 @@ def run(setting: Setting) -> Iterator[Row]:
     calls = (
         pd.read_csv(path, sep="\t", index_col=0)
         if path
-        else exclusivity.simulate(patients=977, genes=setting.pick(2000, 30)).tables["alterations"]
+        else exclusivity.simulate(samples=977, genes=setting.pick(2000, 30)).tables["alterations"]
     )
     calls = calls.loc[calls.sum(axis=1).sort_values(ascending=False, kind="stable").index]
     generator = np.random.default_rng(0)

@@ -14,7 +14,7 @@ def run(setting: Setting) -> Iterator[Row]:
     text, store = setting.real("tcga/pancan_gistic_thresholded.tsv.xz"), setting.folder / "converted.zarr"
     if text is None:
         text = setting.folder / "simulated.tsv.gz"
-        tables = fastscan.survival.simulate(patients=setting.pick(10_000, 50), genes=setting.pick(5000, 20)).tables
+        tables = fastscan.survival.simulate(samples=setting.pick(10_000, 50), genes=setting.pick(5000, 20)).tables
         tables["alterations"].to_csv(text, sep="\t")
     seconds, _ = timed(lambda: fastscan.convert(text, store, force=True, quiet=True))
     pandas_seconds, frame = timed(lambda: pd.read_csv(text, sep="\t", index_col=0))

@@ -38,7 +38,7 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
         return setting.pick(longer if long else shorter, quick)
 
     study = subtypes.simulate(
-        people=setting.pick(5000, 1000) * samples,
+        samples=setting.pick(5000, 1000) * samples,
         variants=pick(320_000, 16_000, 50),
         out=setting.folder / f"study{samples}",
         force=True,
@@ -47,7 +47,7 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
         "survival": (
             survival.scan_triplets,
             survival.simulate(
-                patients=setting.pick(10_000, 300) * samples, genes=pick(2000, 600, 30), linkage=0.995
+                samples=setting.pick(10_000, 300) * samples, genes=pick(2000, 600, 30), linkage=0.995
             ).tables,
         ),
         "coexpression": (
@@ -69,7 +69,7 @@ def _cases(setting: Setting, samples: int, long: bool) -> dict[str, Case]:
         ),
         "exclusivity": (
             exclusivity.scan,
-            exclusivity.simulate(patients=1000 * samples, genes=pick(2000, 600, 20)).tables | {"size": 3},
+            exclusivity.simulate(samples=1000 * samples, genes=pick(2000, 600, 20)).tables | {"size": 3},
         ),
     }
 

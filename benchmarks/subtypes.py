@@ -41,7 +41,7 @@ def _plink_rates(bed: Path, people: pd.DataFrame, variants: int, hit: str) -> di
 
 def run(setting: Setting) -> Iterator[Row]:
     variants, folder = setting.pick(100_000, 300), setting.folder / "subtypes"
-    tables = subtypes.simulate(people=setting.pick(5000, 2500), variants=variants, out=folder, force=True).tables
+    tables = subtypes.simulate(samples=setting.pick(5000, 2500), variants=variants, out=folder, force=True).tables
     bed, people = tables["genotypes"], tables["phenotypes"]
 
     def scan(genotypes: Path, **options: object) -> tuple[float, fastscan.Result]:

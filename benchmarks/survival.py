@@ -23,7 +23,7 @@ def cohort(setting: Setting) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """0/1 calls and a clinical table of the same patients."""
     if (matrix := setting.real("tcga/pancan_gistic_thresholded.tsv.xz")) is None:
         tables = survival.simulate(
-            patients=setting.pick(10_000, 600), genes=setting.pick(12_000, 120), linkage=0.995
+            samples=setting.pick(10_000, 600), genes=setting.pick(12_000, 120), linkage=0.995
         ).tables
         return -tables["alterations"], tables["clinical"], "simulated"
     store = setting.folder / "tcga.zarr"

@@ -219,7 +219,7 @@ def check_exclusivity(setting: Setting) -> Iterator[str]:
 
     def fits(count: int, **options: Any) -> pd.DataFrame:
         drawn = (
-            exclusivity.simulate(patients=1000, genes=4, size=4, coverage=0.6, impurity=0.05, seed=seed, **rates)
+            exclusivity.simulate(samples=1000, genes=4, size=4, coverage=0.6, impurity=0.05, seed=seed, **rates)
             for seed in range(count)
         )
         return pd.concat(exclusivity.test(**own.tables, genes=genes, **options, **QUIET).hits for own in drawn)

@@ -33,7 +33,7 @@ __all__ = [
     "survival",
     "write_report",
 ]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__,
     {
         **dict.fromkeys(("coexpression", "exclusivity", "subtypes", "survival"), ""),

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 
-def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in its home module; an empty home is a submodule."""
+def lazy_names(package: str, homes: dict[str, str]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A module's `__getattr__` and `__dir__`. Each name is in its home module; an empty home is a submodule."""
 
     def load(name: str) -> Any:
         if name not in homes:
@@ -15,4 +15,4 @@ def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
             return importlib.import_module(f"{package}.{name}")
         return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
-    return load
+    return load, lambda: list(importlib.import_module(package).__all__)

@@ -3,7 +3,7 @@
 import dataclasses
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import MISSING, dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union, dataclass_transform
 
@@ -51,8 +51,13 @@ class Options:
         dataclass(kw_only=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
+        preset = defaults(type(self))
         for name, spec in specs(type(self)).items():
-            setattr(self, name, _checked(flag(name), spec, getattr(self, name)))
+            value = getattr(self, name)
+            if value is None and name not in preset:
+                raise InputError(f"{flag(name)} is None, and has no default. {spec.help}")
+            value = preset[name] if value is None else value
+            setattr(self, name, value if value is None else _checked(flag(name), spec, value))
         self.check()
 
     def check(self) -> None:
@@ -72,13 +77,24 @@ def flag(name: str) -> str:
 
 
 def _checked(label: str, spec: Spec, value: Any) -> Any:
-    if value is None:
-        return None
+    if spec.metavar in ("DIR", "DIR...") and hasattr(value, "hits"):  # a result stands for its folder
+        if value.out is None:
+            raise InputError(f"{label} is a result that has no folder. Run it with out=.")
+        value = value.out
     if spec.kind == "files":
-        return list(value) if isinstance(value, list | tuple) else [value]
+        sources = list(value) if isinstance(value, list | tuple) else [value]
+        return [_checked(label, dataclasses.replace(spec, kind="file"), source) for source in sources]
+    if spec.kind == "file" and isinstance(value, numbers.Number):
+        raise InputError(f"{label} is {value!r}. Give a path, a data frame or an array.")
+    if spec.kind == "text" and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{label} is of type {type(value).__name__}. Give text: {spec.help}")
+    if spec.kind == "flag":
+        if not isinstance(value, numbers.Integral) and type(value).__name__ != "bool":
+            raise InputError(f"{label} is {value!r}. Give True or False.")
+        return bool(value)
     if spec.kind in ("names", "words"):
-        if isinstance(value, str):
-            value = value.split(",") if spec.kind == "names" else [value]
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            value = str(value).split(",") if spec.kind == "names" else [value]
         value = [str(name).strip() for name in value if str(name).strip()]
     if spec.kind in ("int", "float"):
         value = _checked_number(label, spec, value)

@@ -30,14 +30,14 @@ def names(module: ModuleType) -> Iterator[str]:
 
 def results(folder: Path) -> dict[str, fastscan.Result]:
     """A small run of every command, with the options that add columns."""
-    cohort, cross = survival.simulate(patients=300, genes=5).tables, coexpression.simulate(genes=4, markers=8).tables
-    study = subtypes.simulate(people=600, variants=4, out=folder / "study").tables | {
+    cohort, cross = survival.simulate(samples=300, genes=5).tables, coexpression.simulate(genes=4, markers=8).tables
+    study = subtypes.simulate(samples=600, variants=4, out=folder / "study").tables | {
         "status": "case",
         "markers": "ER,PR",
         "test": "mtop",
     }
     tumours, follows = (
-        exclusivity.simulate(patients=60, genes=6).tables,
+        exclusivity.simulate(samples=60, genes=6).tables,
         {"expression": cohort["alterations"], "gene": "G1"},
     )
     calls: dict[str, tuple[Any, dict[str, Any]]] = {

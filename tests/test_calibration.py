@@ -12,7 +12,7 @@ from tests.subtypes.studies import SETTINGS, rows_of
 
 @pytest.mark.parametrize("test", ["ftop", "mtop"])
 def test_subtypes(test, tmp_path):
-    tables = subtypes.simulate(people=3000, variants=20_000, effect=0, out=tmp_path / "data").tables
+    tables = subtypes.simulate(samples=3000, variants=20_000, effect=0, out=tmp_path / "data").tables
     result = subtypes.scan(**tables, **SETTINGS, test=test, top=1, details=0, out=tmp_path / "out")
     p = rows_of(tmp_path / "out")["p_value"]
     assert (p < 0.01).mean() == pytest.approx(0.01, abs=0.003) and result.record["inflation"] == pytest.approx(

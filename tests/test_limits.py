@@ -121,16 +121,19 @@ def test_strata(refusal):
     assert "1,001 groups, and the limit is 1,000" in refusal(f"exclusivity scan {files} --strata site --size 2 --out o")
 
 
-@pytest.mark.parametrize(
-    ("shape", "patients"), [((2, 50_001), 50_000), ((500_001, 40), None)], ids=["patients", "genes"]
-)
-def test_survival(shape, patients, refusal):
-    """Patients are counted after the join, which is slow at the real limit. The other case shows its value."""
-    lowered = patients and {"survival.inputs.MOST_PATIENTS": patients}
-    clinical = people(time=np.arange(shape[1]) % 90 + 1, event=coins(shape[1]))
+@pytest.mark.parametrize(("shape", "what"), [((2, 500_001), "samples"), ((500_001, 40), "genes")])
+def test_survival(shape, what, refusal):
+    clinical = people(time=np.arange(40) + 1, event=coins(40))
     files = f"--alterations {matrix('a', coins(*shape))} --samples-in columns --clinical {clinical}"
-    message = refusal(f"survival pairs {files} --time time --event event --id id --out out", lowered)
-    assert f"{patients or 500_000:,} patients and 500,000 genes" in message
+    message = refusal(f"survival pairs {files} --time time --event event --id id --out out")
+    assert f"500,001 {what}, and the limit is 500,000" in message
+
+
+def test_too_many_triplets(refusal):
+    clinical = people(time=np.arange(40) + 1, event=coins(40))
+    files = f"--alterations {matrix('a', coins(200_000, 40))} --samples-in columns --clinical {clinical}"
+    message = refusal(f"survival triplets {files} --time time --event event --id id --out out")
+    assert "1.3e+15 triplets" in message and "the limit is 1e+15" in message
 
 
 @pytest.mark.parametrize(("shape", "what"), [((2, 50_001), "samples"), ((50_001, 64), "loci")])

@@ -37,7 +37,7 @@ def run(name, out, **options):
             **renamed(simulated, "expression", simulated.truth["genes"]), **{"max_p": 1e-4, "permutations": 2} | options
         )
     if name == "subtypes":
-        simulated = subtypes.simulate(people=2000, variants=200, effect=0.8)
+        simulated = subtypes.simulate(samples=2000, variants=200, effect=0.8)
         return subtypes.scan(
             **renamed(simulated, "genotypes", [simulated.truth["variant"], "snp1"]),
             status="case",
@@ -109,9 +109,9 @@ def test_a_page_is_redrawn_from_its_folder_with_figures(tmp_path, cli):
         assert cli("report", tmp_path, "--figures", kind)[0] == 0 and (
             tmp_path / f"figures/kaplan_meier_2.{kind}"
         ).read_bytes().startswith(start)
-    assert (tmp_path / "report.html").read_bytes() == page and isinstance(survival.plots.fitness(result, 1), Figure)
+    assert (tmp_path / "report.html").read_bytes() == page and isinstance(survival.plots.fitness(result, 2), Figure)
     with pytest.raises(fastscan.InputError, match="--details"):
-        survival.plots.fitness(result, 2)
+        survival.plots.fitness(result, 3)
 
 
 def test_a_failure_to_draw_loses_no_hit(tmp_path, monkeypatch, capsys):

@@ -38,7 +38,7 @@ def test_imports_flow_one_way(package):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_methods_are_siblings_and_naive_stands_alone(method):
-    rooms = "options inputs model kernels tiles table commands naive simulation plots description".split()
+    rooms = "options inputs model kernels tiles table follow_up commands naive simulation plots description".split()
     assert set(rooms) <= {path.stem for path in (PACKAGE / method).iterdir()}
     assert not list(imported(PACKAGE / method / "naive.py"))
 

@@ -23,10 +23,10 @@ def command(
     """`function` is a dotted name, imported on use. `show` prints what it returns."""
 
     def call(**values: Any) -> None:
-        if needs_out and values["out"] is None and not values.get("dry_run"):
+        if needs_out and not values["out"] and not values.get("dry_run"):
             raise click.UsageError("Missing option '--out', the folder for the results.")
         module, _, attribute = function.rpartition(".")
-        given = {key: value for key, value in values.items() if value is not None}
+        given = {key: _merged(key, specs(group)[key], value) for key, value in values.items() if value is not None}
         returned = getattr(importlib.import_module(module), attribute)(**given)
         if show is not None:
             show(returned)
@@ -34,7 +34,24 @@ def command(
     preset = defaults(group)
     parameters = [_parameter(key, spec, preset) for key, spec in specs(group).items() if spec.kind != "python"]
     parameters.sort(key=lambda parameter: (not parameter.required, _nearness(group, str(parameter.name))))
-    return click.Command(name, callback=call, params=parameters, help=summary, short_help=summary)
+    arguments = (f"{spec.metavar}: {spec.help}" for spec in specs(group).values() if spec.argument)
+    for parameter in parameters if needs_out else ():
+        if isinstance(parameter, click.Option) and parameter.name == "out":
+            parameter.help = f"{parameter.help}  [required]"
+    return click.Command(
+        name, callback=call, params=parameters, help="\n\n".join([summary, *arguments]), short_help=summary
+    )
+
+
+def _merged(name: str, spec: Spec, typed: Any) -> Any:
+    """One value from all uses of an option. Click alone would silently keep the last."""
+    if spec.argument or spec.kind in ("flag", "files"):
+        return typed
+    if spec.kind == "names" and typed:
+        return ",".join(typed)
+    if len(set(typed)) > 1:
+        raise click.UsageError(f"{flag(name)} is given as both {typed[0]} and {typed[-1]}. It takes one value.")
+    return typed[0] if typed else None
 
 
 def _nearness(group: type, name: str) -> int:
@@ -56,7 +73,7 @@ def _parameter(name: str, spec: Spec, preset: dict[str, Any]) -> click.Parameter
         names,
         type=_TYPES.get(spec.kind, click.STRING),
         metavar=spec.metavar or "|".join(spec.choices) or "FILE",
-        multiple=spec.kind == "files",
+        multiple=True,
         required=name not in preset,
         help=spec.help + shown,
     )

@@ -8,7 +8,7 @@ from fastscan.coexpression import options
 
 _COLUMNS = ("gene_", "locus_", "pa_score", "pattern", "statistic", "p_value", "modules", "fdr")
 
-group = click.Group("coexpression", help="Pairs of loci that change the correlation of pairs of genes.")
+group = click.Group("coexpression", help="Pairs of loci that change two genes' correlation (PA-score).")
 group.add_command(
     command(
         "scan",

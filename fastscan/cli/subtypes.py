@@ -10,7 +10,7 @@ _SUMMARY = scan_summary(
     "chromosome", "base_pair", "variant_id", "effect_allele", "statistic", "p_value", "p_het", "status"
 )
 
-group = click.Group("subtypes", help="Per-SNP score tests for cancer subtypes with missing tumour markers.")
+group = click.Group("subtypes", help="Per-SNP score tests for cancer subtypes (TOP).")
 group.add_command(
     command("scan", "Test every variant.", "fastscan.subtypes.scan", options.ScanOptions, _SUMMARY, needs_out=True)
 )

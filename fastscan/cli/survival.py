@@ -6,14 +6,14 @@ from fastscan.cli.build import command
 from fastscan.cli.show import scan_summary, whole_table
 from fastscan.survival import options
 
-_COLUMNS = ("gene_", "type", "effect", "ci_", "statistic", "p_value", "q_value", "cox_p", "biomarker")
+_COLUMNS = ("gene_", "type", "effect", "ci_", "statistic", "p_value", "q_value", "familywise_p", "cox_p", "biomarker")
 _SCANS = (
     ("pairs", "Test every pair of genes.", options.PairOptions),
     ("triplets", "Test every triplet of genes, in twelve ways.", options.TripletOptions),
     ("biomarkers", "Find third genes that switch off a pair's interaction.", options.BiomarkerOptions),
 )
 
-group = click.Group("survival", help="Epistasis of genes, from tumour alterations and patient survival.")
+group = click.Group("survival", help="Epistasis of genes in patient survival (SurvLRT).")
 for _name, _summary, _options in _SCANS:
     group.add_command(
         command(_name, _summary, f"fastscan.survival.scan_{_name}", _options, scan_summary(*_COLUMNS), needs_out=True)

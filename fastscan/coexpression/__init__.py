@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from fastscan.coexpression.simulation import simulate
 
 __all__ = ["naive", "plots", "scan", "simulate", "test"]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__, {"naive": "", "plots": "", "scan": "commands", "simulate": "simulation", "test": "commands"}
 )

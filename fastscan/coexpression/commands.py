@@ -1,31 +1,26 @@
 """The public coexpression functions."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fastscan.coexpression import model
+from fastscan.coexpression.follow_up import false_discovery_rates, overall_rate, permuted_scans, sensitivity
 from fastscan.coexpression.inputs import read_inputs
-from fastscan.coexpression.loci import block_starts, testable_pairs
+from fastscan.coexpression.loci import block_starts
 from fastscan.coexpression.marginal import marginal_log_p
 from fastscan.coexpression.options import ScanOptions, TestOptions
 from fastscan.coexpression.table import hit_table, plot_data
-from fastscan.coexpression.tiles import Criteria, ModuleScan, modules_of
+from fastscan.coexpression.tiles import Criteria, ModuleScan, modules_of, usual_pa_cutoff
 from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
-from fastscan.engine.tally import Tally
 from fastscan.errors import InputError
 from fastscan.io.tables import positions_of
 from fastscan.messages import log
-from fastscan.numerics.tails import chi2_log_tail, chi2_quantile
+from fastscan.numerics.tails import chi2_log_tail
 
-#: How far the paper sets PA's cutoff under the least LR of a hit.
-_PA_ALLOWANCE = 5.8
-_RANDOM_MODULES = 100_000
-_PERMUTED_PAIRS = 100_000
 _ALTERNATIVE_DEGREES = 9
 MOST_LOCI = 50_000
 
@@ -51,7 +46,7 @@ def scan(options: ScanOptions, run: Run) -> Findings:
             f"{genes:,} genes; {len(inputs.markers):,} markers in {len(starts):,} loci, of which "
             f"{main.locus_pairs:,} pairs can be tested."
         )
-    tally, *repeats = run.scan(main, _permuted(cross, criteria, options), options.permutations)
+    tally, *repeats = run.scan(main, permuted_scans(cross, criteria, options), options.permutations)
     with run.timed("follow_up"):
         hits, tests = run.top(tally.hits), main.count_tests()
         table = hit_table(inputs, starts, modules_of(hits), options.max_p).assign(modules=hits["modules"])
@@ -69,14 +64,10 @@ def scan(options: ScanOptions, run: Run) -> Findings:
                 f"{record['degenerate']:,} modules were not tested, as their genes are perfectly correlated within "
                 f"a cell."
             )
-        record |= _sensitivity(cross, criteria, table["pa_score"].to_numpy(), options)
+        record |= sensitivity(cross, criteria, table["pa_score"].to_numpy(), options)
         if repeats:
-            table["fdr"] = _false_discovery_rates(hits, repeats)
-            permuted = [repeat.counts["gene_pairs"] for repeat in repeats]
-            record |= {
-                "permuted_gene_pairs": permuted,
-                "fdr": np.mean(permuted) / record["gene_pairs"] if len(hits) else None,
-            }
+            table["fdr"] = false_discovery_rates(hits, repeats)
+            record |= overall_rate(record["gene_pairs"], repeats)
         return Findings(table, record, plot_data(inputs, starts, modules_of(hits), options.details))
 
 
@@ -123,56 +114,6 @@ def test(options: TestOptions, run: Run) -> Findings:
 
 
 def _criteria(options: ScanOptions) -> Criteria:
-    usual = math.floor(chi2_quantile(options.max_p) - _PA_ALLOWANCE)
+    usual = usual_pa_cutoff(options.max_p)
     cutoff = None if options.screen == "exact" else usual if options.pa_cutoff is None else options.pa_cutoff
     return Criteria(options.min_cell, options.marginal_p, options.max_p, cutoff)
-
-
-def _permuted(cross: model.Cross, criteria: Criteria, options: ScanOptions) -> Iterator[ModuleScan]:
-    """Scans with the samples of the whole expression matrix shuffled at once."""
-    for number in range(options.permutations):
-        order = np.random.default_rng([options.seed, number + 1]).permutation(cross.scores.shape[1])
-        yield ModuleScan(
-            cross._replace(scores=np.ascontiguousarray(cross.scores[:, order])),
-            criteria,
-            max(options.top, _PERMUTED_PAIRS),
-        )
-
-
-def _false_discovery_rates(hits: np.ndarray, repeats: list[Tally]) -> np.ndarray:
-    """At each hit's p: permuted scans' mean number of gene pairs that good, over the real scan's."""
-    _, leaders = np.unique(modules_of(hits)[:, :2], axis=0, return_index=True)
-    thresholds = hits["score"] * (1 - 1e-9)
-
-    def as_good(scores: np.ndarray) -> np.ndarray:
-        return len(scores) - np.searchsorted(np.sort(scores), thresholds)
-
-    false = np.zeros(len(hits))
-    for repeat in repeats:
-        count, was_cut = as_good(repeat.hits["score"]), len(repeat.hits) < repeat.counts["gene_pairs"]
-        false += np.where(was_cut & (count == len(repeat.hits)), np.nan, count)
-    return np.minimum(false / len(repeats) / as_good(hits["score"][leaders]), 1)
-
-
-def _sensitivity(
-    cross: model.Cross, criteria: Criteria, pa_scores: np.ndarray, options: ScanOptions
-) -> dict[str, float]:
-    """The paper's estimate of the share of hits that PA keeps; under the exact screen, the measured share too."""
-    quantile, generator = chi2_quantile(options.max_p), np.random.default_rng(options.seed)
-    cutoff = math.floor(quantile - _PA_ALLOWANCE) if criteria.pa_cutoff is None else criteria.pa_cutoff
-    pairs = generator.integers(len(cross.calls), size=(2, 10 * _RANDOM_MODULES))
-    testable = np.zeros(pairs.shape[1], bool)
-    pairs.sort(axis=0)
-    for loci, valid in testable_pairs(cross.calls, criteria.min_cell):
-        inside = (pairs[0] >= loci.start) & (pairs[0] < loci.stop)
-        testable[inside] = valid[pairs[0, inside] - loci.start, pairs[1, inside]]
-    pairs, genes = pairs[:, testable][:, :_RANDOM_MODULES], len(cross.scores)
-    first = generator.integers(genes, size=len(pairs[0]))
-    second = (first + generator.integers(1, genes, len(first))) % genes
-    sums = model.cell_sums(cross, np.column_stack([first, second, *pairs]))
-    sums = sums[:, ~model.is_degenerate(sums)]
-    kept = model.pa_score(sums) - model.likelihood_ratios(sums, np.inf)[:, -1] > cutoff - quantile
-    found = {"pa_sensitivity_estimate": float(kept.mean()) if len(kept) else np.nan}
-    if criteria.pa_cutoff is None and len(pa_scores):
-        found["pa_sensitivity"] = float((pa_scores > cutoff).mean())
-    return found

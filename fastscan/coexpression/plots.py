@@ -1,4 +1,4 @@
-"""Plots of a coexpression result. `hit` counts the leading hits from 0."""
+"""Plots of a coexpression result. `hit` counts the leading hits from 1."""
 
 from collections.abc import Iterator
 
@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fastscan.engine.result import Result
-from fastscan.report.drawing import BLUE, GREEN, ORANGE, PURPLE, Plot, canvas, floats, leading, styled
+from fastscan.report.drawing import BLUE, GREEN, ORANGE, PURPLE, Plot, canvas, floats, leading, needed, styled
 
 __all__ = ["cells", "false_discovery_rate", "locus_map"]
 
 
 @styled
-def cells(result: Result, hit: int = 0) -> Figure:
+def cells(result: Result, hit: int = 1) -> Figure:
     """The two genes' normal scores in each cell. Cells that share a correlation share a colour."""
-    detail, row = leading(result.details, hit), result.hits.iloc[hit]
+    detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
     figure = Figure((10, 2.9), layout="constrained")
     panels = figure.subplots(1, 4, sharex=True, sharey=True)
     for cell, (axes, digit) in enumerate(zip(panels, row["pattern"], strict=True)):
@@ -32,7 +32,7 @@ def cells(result: Result, hit: int = 0) -> Figure:
 @styled
 def locus_map(result: Result) -> Figure:
     """Where the hits' pairs of loci lie. A point's area grows with its number of hits."""
-    (pairs, counts), loci = result.details["locus_pairs"], result.details["loci"]
+    (pairs, counts), loci = needed(result.details, "locus_pairs"), result.details["loci"]
     figure, axes = canvas(5.2, 5)
     first, second = floats(pairs).reshape(-1, 2).T
     axes.scatter(first, second, s=np.minimum(12 * floats(counts), 300), color=BLUE, alpha=0.55, linewidths=0)
@@ -66,14 +66,14 @@ def for_report(result: Result) -> Iterator[Plot]:
     if len(result.hits) and "fdr" in result.hits:
         caption = "Gene pairs past a threshold in the permuted scans, as a share of those in the real one."
         yield Plot("false_discovery_rate", caption, false_discovery_rate(result))
-    for hit in range(len(result.details["leading"])):
-        row = result.hits.iloc[hit]
+    for hit in range(1, len(result.details["leading"]) + 1):
+        row = result.hits.iloc[hit - 1]
         heading = (
-            f"{hit + 1}. {row['gene_1']} and {row['gene_2']} under {row['locus_1']} \u00d7 {row['locus_2']}, "
+            f"{hit}. {row['gene_1']} and {row['gene_2']} under {row['locus_1']} \u00d7 {row['locus_2']}, "
             f"pattern {row['pattern']}"
         )
         yield Plot(
-            f"cells_{hit + 1}",
+            f"cells_{hit}",
             "Normal scores in the four cells. Cells of one colour share a correlation.",
             cells(result, hit),
             heading,

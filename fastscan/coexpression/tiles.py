@@ -24,6 +24,8 @@ _TILE_STEP, _WIDEST_TILE = 32, 256
 #: Room for the rounding of the float32 sums of logarithms, in bit units for each sample.
 _SUM_ROUNDING = 2000.0
 _EXACT_BATCH = 100_000
+#: How far the paper sets PA's cutoff under the least LR of a hit.
+_PA_ALLOWANCE = 5.8
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Criteria:
     def least_ratio(self) -> float:
         """A little under the least LR with which any pattern can be a hit."""
         return chi2_quantile(self.max_p) - 1e-6
+
+
+def usual_pa_cutoff(max_p: float) -> int:
+    return math.floor(chi2_quantile(max_p) - _PA_ALLOWANCE)
 
 
 def modules_of(hits: np.ndarray) -> np.ndarray:

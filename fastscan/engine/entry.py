@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 from fastscan.engine.options import OutputOptions
 from fastscan.engine.result import Findings, Result
 from fastscan.engine.run import EndsEarly, Run
-from fastscan.errors import RunError
+from fastscan.errors import RunError, suggestion
 from fastscan.messages import journal, log
 from fastscan.options import specs
 
@@ -27,6 +27,8 @@ def takes(group: Callable[Fields, Group]) -> Callable[[Callable[[Group], Returne
     def decorate(body: Callable[[Group], Returned]) -> Callable[Fields, Returned]:
         @functools.wraps(body)
         def public(*arguments: Fields.args, **keywords: Fields.kwargs) -> Returned:
+            for name in keywords.keys() - specs(group).keys():
+                raise TypeError(f"{body.__name__}() has no option {name!r}.{suggestion(name, specs(group))}")
             return body(group(*arguments, **keywords))
 
         described: Any = public

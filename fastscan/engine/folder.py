@@ -15,6 +15,9 @@ from fastscan.io.files import write_atomically
 RECORD = "run.json"
 UNFINISHED = "unfinished.json"
 SHARD = "shard.json"
+FIGURES = "figures"
+#: Lists the figures that fastscan wrote, so that a new run removes those and no others.
+FIGURE_LIST = ".written.json"
 _LOCK = ".lock"
 #: Every name that a run of any scan may write.
 RESULT_FILES = (
@@ -84,6 +87,9 @@ class Folder:
         if self.inspect() == "nothing":
             for name in (*RESULT_FILES, *_PARTS, SHARD, checkpoint.FILE):
                 (self.path / name).unlink(missing_ok=True)
+            figures = self.path / FIGURES
+            for name in (*read_json(figures / FIGURE_LIST), FIGURE_LIST) if figures.is_dir() else ():
+                (figures / Path(name).name).unlink(missing_ok=True)
             write_json(self.path / UNFINISHED, self._identity)
 
     def publish(self, parts: dict[str, str]) -> None:

@@ -6,9 +6,10 @@ import os
 from typing import Any
 
 from fastscan._version import __version__
+from fastscan.errors import InputError
 from fastscan.io.checksums import checksum
-from fastscan.io.files import absolute, expand, is_path
-from fastscan.options import Options, specs
+from fastscan.io.files import absolute, expand, is_path, is_url, split_member
+from fastscan.options import Options, Spec, flag, specs
 
 
 def identify(command: str, options: Options) -> dict[str, Any]:
@@ -22,6 +23,7 @@ def identify(command: str, options: Options) -> dict[str, Any]:
             continue
         if spec.kind in ("file", "files") and value is not None and not _is_keyword(spec.metavar, value):
             sources = expand(value) if spec.kind == "files" else [value]
+            _require_files(name, spec, sources)
             entries = [
                 {"option": name, "path": absolute(source) if is_path(source) else None, **checksum(source)}
                 for source in sources
@@ -44,6 +46,19 @@ def identify(command: str, options: Options) -> dict[str, Any]:
         "fingerprint": digest.hexdigest(),
         "shard": recorded.get("shard"),
     }
+
+
+def _require_files(name: str, spec: Spec, sources: list[Any]) -> None:
+    """Name the likely slip behind a path that does not exist."""
+    for path in (os.fspath(source) for source in sources if is_path(source) and not is_url(source)):
+        if os.path.exists(split_member(path)[0]):
+            continue
+        if words := (spec.metavar or "").split("|")[:-1]:
+            raise InputError(f"{flag(name)} {path} does not exist. Give a file, or one of {', '.join(words)}.")
+        for whole in (path + ending for ending in (".bed", ".pgen") if os.path.exists(path + ending)):
+            raise InputError(f"{path} does not exist. Give the whole name, {whole}.")
+        if name == "genes" and "," in path:
+            raise InputError(f"{path} does not exist. --genes takes a file with one name a line.")
 
 
 def _is_keyword(metavar: str | None, value: Any) -> bool:

@@ -25,7 +25,9 @@ class OutputOptions(MessageOptions):
     force: bool = option("Replace the run that is in --out.", default=False, kind="flag", decisive=False)
     no_report: bool = option("Do not write report.html.", default=False, kind="flag", decisive=False)
     seed: int = option("Seed of everything random.", default=0, kind="int", low=0, high=2**53, metavar="S")
-    details: int = option("How many leading hits get the costly follow-up.", default=20, kind="int", low=0, metavar="N")
+    details: int = option(
+        "How many leading hits get plots, refits and other follow-up.", default=20, kind="int", low=0, metavar="N"
+    )
 
 
 class ScanOptions(OutputOptions):
@@ -72,6 +74,8 @@ class ScanOptions(OutputOptions):
 
     def check(self) -> None:
         super().check()
+        if self.client is not None and not hasattr(self.client, "nthreads"):
+            raise InputError(f"client is {self.client!r}. Give a dask.distributed Client, or an address as scheduler.")
         if self.client is not None and self.scheduler is not None:
             raise InputError("Give either client or scheduler, not both.")
         if self.shard is not None:

@@ -33,6 +33,8 @@ from fastscan.numerics.jit import compile_lock
 Held = TypeVar("Held")
 #: A scan of more tuples than this would outlast any cluster's patience.
 MOST_TUPLES = 10**15
+#: A floor that no hit reaches, to time a scan at its fastest without waiting for a pilot.
+_OUT_OF_REACH = 1e9
 
 
 class EndsEarly(Exception):
@@ -181,13 +183,14 @@ class Run:
         if size <= MOST_TUPLES and not self._scanning.dry_run:
             return
         cores = max(self._connect().cores(), 1)
-        floor = pilot_floor(scan, Threads(usable_cores()))
-        seconds = core_seconds(scan, floor) * passes / cores / self._scanning.shard_position()[1]
+        share = passes / cores / self._scanning.shard_position()[1]
         if size > MOST_TUPLES:
+            seconds = share * core_seconds(scan, _OUT_OF_REACH, budget=0.5)
             raise InputError(
-                f"This scan covers {size:.2g} {scan.unit} and would take about {duration(seconds)} on {cores} "
+                f"This scan covers {size:.2g} {scan.unit} and would take about {duration(seconds)} or more on {cores} "
                 f"cores; the limit is {MOST_TUPLES:.0e}. {scan.advice()}"
             )
+        seconds = share * core_seconds(scan, pilot_floor(scan, Threads(usable_cores())))
         memory = peak_memory() + cores * scan.tile_bytes
         estimate = {"size": size, "unit": scan.unit, "cores": cores, "seconds": seconds, "memory_bytes": memory}
         raise EndsEarly(Result(pd.DataFrame(), self._record({"estimate": estimate})))

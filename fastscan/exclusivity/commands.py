@@ -11,12 +11,13 @@ from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
 from fastscan.exclusivity import q_values
+from fastscan.exclusivity.follow_up import permutation_p, posteriors, with_estimated_errors
 from fastscan.exclusivity.inputs import Cohort, read_cohort
 from fastscan.exclusivity.kernels import Rules
 from fastscan.exclusivity.model import Theta
 from fastscan.exclusivity.options import ScanOptions, TestOptions
 from fastscan.exclusivity.screens import LEAST_SCREENED
-from fastscan.exclusivity.table import Patterns, hit_table, permutation_p, posteriors, with_estimated_errors
+from fastscan.exclusivity.table import Patterns, hit_table
 from fastscan.exclusivity.tiles import Search, SetScan, sets_of
 from fastscan.messages import log
 from fastscan.numerics.multiple_testing import log_q_values

@@ -11,7 +11,7 @@ from fastscan.io import tcga
 from fastscan.io.alterations import Alterations, read_alterations
 from fastscan.io.cbioportal import read_sample_table
 from fastscan.io.covariates import read_categories
-from fastscan.io.samples import id_candidates, join_table
+from fastscan.io.samples import join_table, possible_ids
 from fastscan.io.tables import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
@@ -37,7 +37,7 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
         if options.strata:
             table = read_sample_table(options.sequenced if options.clinical is None else options.clinical, options)
             column = table.require(options.strata, "--strata")
-            known = {name for ids in id_candidates(table, options.id).values() for name in ids}
+            known = possible_ids(table, options.id)
         alterations = read_alterations(options, known, run.ledger)
         labels = np.zeros(len(alterations.samples))
         if table is not None:

@@ -124,7 +124,7 @@ class TestOptions(SetOptions, engine.OutputOptions):
 
 
 class SimulateOptions(engine.SimulationOptions):
-    patients: int = option("Number of patients.", default=500, kind="int", low=2, high=1_000_000, metavar="N")
+    samples: int = option("Number of patients.", default=500, kind="int", low=2, high=1_000_000, metavar="N")
     genes: int = option(
         "Number of genes, the planted ones included.", default=100, kind="int", low=2, high=100_000, metavar="N"
     )

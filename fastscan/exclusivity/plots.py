@@ -1,4 +1,4 @@
-"""Plots of an exclusivity result. `hit` counts the leading hits from 0."""
+"""Plots of an exclusivity result. `hit` counts the leading hits from 1."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ __all__ = ["coverage_against_impurity", "oncoprint"]
 
 
 @styled
-def oncoprint(result: Result, hit: int = 0) -> Figure:
+def oncoprint(result: Result, hit: int = 1) -> Figure:
     """Which patients have which gene altered: blue where it is their only one, orange where it is not."""
     detail, genes = leading(result.details, hit), _genes(result, hit)
     calls, rows = np.array(detail["calls"]), np.array(detail["rows"])
@@ -63,12 +63,10 @@ def for_report(result: Result) -> Iterator[Plot]:
             "Sets at the lower right are the most exclusive.",
             coverage_against_impurity(result),
         )
-    for hit in range(len(result.details["leading"])):
+    for hit in range(1, len(result.details["leading"]) + 1):
         caption = "Blue: the patient's only alteration in the set. Orange: one of several."
-        yield Plot(
-            f"oncoprint_{hit + 1}", caption, oncoprint(result, hit), f"{hit + 1}. {' / '.join(_genes(result, hit))}"
-        )
+        yield Plot(f"oncoprint_{hit}", caption, oncoprint(result, hit), f"{hit}. {' / '.join(_genes(result, hit))}")
 
 
 def _genes(result: Result, hit: int) -> list[str]:
-    return list(result.hits.filter(regex=r"^gene_\d").iloc[hit])
+    return list(result.hits.filter(regex=r"^gene_\d").iloc[hit - 1])

@@ -98,6 +98,8 @@ def read_alterations(options: AlterationOptions, known: Collection[str], ledger:
             f"(--call {options.call})."
         )
         kinds["copy number"] = [_called(matrix, options.call) for matrix in kinds["copy number"]]
+    elif options.call != "deletion":
+        log.warning(f"--call {options.call} has no effect, as no input is copy number. Every 1 counts as altered.")
     calls = _combined({kind: joined(members) for kind, members in kinds.items()}, typed, ledger)
     altered = np.zeros((len(calls.features), -(-len(calls.samples) // 64)), np.int64)
     missing = np.zeros_like(altered)

@@ -66,8 +66,8 @@ def require_extra(module: str, extra: str, source: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"Reading {source} needs the library {module}. Install fastscan's `{extra}` extra: in its source "
-            f"folder, pip install '.[{extra}]'."
+            f"Reading {source} needs the library {module}. Run `pip install {module}`, or install fastscan's "
+            f"`{extra}` extra: in its source folder, pip install '.[{extra}]'."
         ) from None
 
 

@@ -44,12 +44,7 @@ class FileOptions(Options):
             raise InputError(f"--encoding {self.encoding} is unknown. Give a name such as cp1251.") from None
 
 
-class InputOptions(FileOptions):
-    id: str | None = option(
-        "Column of sample IDs in the table of samples.  [default: the one that matches best]",
-        default=None,
-        metavar="COL",
-    )
+class MissingOptions(FileOptions):
     max_missing: float = option(
         "Drop a gene, marker or variant that is missing in a larger share of samples.",
         default=0.1,
@@ -57,6 +52,14 @@ class InputOptions(FileOptions):
         low=0,
         high=1,
         metavar="X",
+    )
+
+
+class InputOptions(MissingOptions):
+    id: str | None = option(
+        "Column of sample IDs in the table of samples.  [default: the one that matches best]",
+        default=None,
+        metavar="COL",
     )
 
 
@@ -88,7 +91,7 @@ class CodeOptions(Options):
             raise InputError(f"--codes is {','.join(self.codes)}. Give two or three different codes, such as A,H,B.")
 
 
-class CrossOptions(CodeOptions, InputOptions):
+class CrossOptions(CodeOptions, MissingOptions):
     genotypes: Source = option(
         "Marker genotypes: a matrix, a store, R/qtl or R/qtl2 files, PLINK or VCF.", kind="file", kw_only=False
     )

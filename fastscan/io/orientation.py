@@ -15,7 +15,7 @@ def samples_are_rows(
     known = {tcga.patient_of(name) for name in known}
     in_rows, in_columns = (len(known.intersection(map(tcga.patient_of, names))) for names in (rows, columns))
     if forced is not None:
-        turned, reason = forced == "rows", "--samples-in says so"
+        turned, reason = forced == "rows", "--samples-in or the format says so"
     elif in_rows != in_columns:
         turned, reason = in_rows > in_columns, "their IDs match the other input"
     elif tcga.are_barcodes(rows) != tcga.are_barcodes(columns):

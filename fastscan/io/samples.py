@@ -96,6 +96,11 @@ def id_candidates(table: Table, named: str | None) -> dict[str, np.ndarray]:
     return candidates
 
 
+def possible_ids(table: Table, named: str | None) -> set[str]:
+    """All that may be a sample's ID, by which a matrix's orientation can be settled."""
+    return {name for ids in id_candidates(table, named).values() for name in ids}
+
+
 def join_table(
     ids: np.ndarray, source: str, table: Table, named: str | None, ledger: Ledger
 ) -> tuple[np.ndarray, Table]:

@@ -65,13 +65,17 @@ def floats(values: Any) -> np.ndarray:
     return np.array(values, float)
 
 
+def needed(details: dict[str, Any], name: str) -> Any:
+    if name not in details:
+        raise InputError(f"This result has no data for the plot ({name}). Give the result of the scan that it is for.")
+    return details[name]
+
+
 def leading(details: dict[str, Any], hit: int) -> dict[str, Any]:
-    """The follow-up of one of the leading hits."""
-    if not 0 <= hit < len(details.get("leading", ())):
-        raise InputError(
-            f"Hit {hit} has no follow-up: only the first {len(details.get('leading', ()))} do. Raise --details."
-        )
-    return details["leading"][hit]
+    """The follow-up of one of the leading hits, counted from 1."""
+    if not 1 <= hit <= (count := len(details.get("leading", ()))):
+        raise InputError(f"Hit {hit} has no follow-up: only the first {count} do, counted from 1. Raise --details.")
+    return details["leading"][hit - 1]
 
 
 def quantile_plot(expected: Any, observed: Any, inflation: float | None, title: str) -> Figure:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fastscan.subtypes.simulation import simulate
 
 __all__ = ["export", "meta", "naive", "plots", "scan", "simulate", "test"]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__,
     {
         "export": "gwas_ssf",

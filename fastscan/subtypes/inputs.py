@@ -12,7 +12,7 @@ from fastscan.io.genotypes.blocks import Genotypes, Variants
 from fastscan.io.genotypes.formats import open_genotypes
 from fastscan.io.markers import read_marker
 from fastscan.io.outcomes import read_outcome
-from fastscan.io.samples import id_candidates, join_table
+from fastscan.io.samples import join_table, possible_ids
 from fastscan.io.tables import find_column, read_table
 from fastscan.messages import log
 from fastscan.subtypes.designs import CONSTANT, Design, Subtypes, design_of, subtypes_of
@@ -52,7 +52,7 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
             raise InputError(
                 f"The column {repeated[0]} is named twice among --status, --markers and --covariates. Name it once."
             )
-        known = {name for ids in id_candidates(table, options.id).values() for name in ids}
+        known = possible_ids(table, options.id)
         genotypes = run.hold(open_genotypes(options.genotypes, options, known, keep))
         columns, own = join_table(genotypes.samples, genotypes.name, table, options.id, run.ledger)
         theirs = own

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal
+from typing import ClassVar, Literal
 
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
@@ -24,8 +24,8 @@ class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
         "Table of people with their status, markers and covariates.", kind="file", kw_only=False
     )
     status: str = option("Column that says who is a case.", metavar="COL")
-    markers: Names = option("Columns of tumour markers.", kind="names", metavar="COLS")
-    covariates: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COLS")
+    markers: Names = option("Columns of tumour markers.", kind="names", metavar="COL,COL")
+    covariates: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COL,COL")
     covariate_file: Source | None = option(
         "Table that holds the covariates.  [default: --phenotypes]", default=None, kind="file"
     )
@@ -36,7 +36,10 @@ class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
         "The score test: fixed effects, or mixed.", default="ftop", choices=("ftop", "mtop")
     )
     fixed: Names = option(
-        "Markers with fixed effects under MTOP.  [default: only the constant]", default=(), kind="names", metavar="COLS"
+        "Markers with fixed effects under MTOP.  [default: only the constant]",
+        default=(),
+        kind="names",
+        metavar="COL,COL",
     )
     design: Source = option(
         "How a variant's effect may differ between subtypes.",
@@ -60,7 +63,9 @@ class ScanOptions(StudyOptions, engine.ScanOptions):
     region: str | None = option(
         "Scan only this part of the genome.  [default: all]", default=None, metavar="CHR:FROM-TO"
     )
-    scores: bool = option("Also write every variant's U and V, for meta and export.", default=False, kind="flag")
+    scores: bool = option(
+        "Also write every variant's scores and their variance, which meta and export need.", default=False, kind="flag"
+    )
     refit: Literal["hits", "all"] = option(
         "Which variants MTOP refits exactly.", default="hits", choices=("hits", "all")
     )
@@ -90,11 +95,10 @@ class MetaOptions(CountOptions, engine.ScanOptions):
     studies: Sequence[Path] = option(
         "Output folders of scans run with --scores.", kind="files", kw_only=False, argument=True, metavar="DIR..."
     )
-
-    def check(self) -> None:
-        super().check()
-        if self.shard is not None:
-            raise InputError("A meta-analysis is not cut into shards. Leave out --shard.")
+    # No options here: a meta-analysis is not cut into shards, and has no genotypes to follow up.
+    shard: ClassVar[None] = None  # type: ignore[misc]
+    shards: ClassVar[None] = None  # type: ignore[misc]
+    details: ClassVar[int] = 0  # type: ignore[misc]
 
 
 class ExportOptions(engine.MessageOptions):
@@ -110,7 +114,7 @@ class ExportOptions(engine.MessageOptions):
 
 
 class SimulateOptions(engine.SimulationOptions):
-    people: int = option(
+    samples: int = option(
         "Number of people, about half of them cases.", default=5000, kind="int", low=20, high=1_000_000, metavar="N"
     )
     variants: int = option("Number of variants.", default=2000, kind="int", low=1, high=10**9, metavar="N")

@@ -1,4 +1,4 @@
-"""Plots of a subtypes result. `hit` counts the leading hits from 0."""
+"""Plots of a subtypes result. `hit` counts the leading hits from 1."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,18 @@ from matplotlib.figure import Figure
 
 from fastscan.engine.result import Result
 from fastscan.errors import InputError
-from fastscan.report.drawing import BLUE, GREY, RED, Plot, along_chromosomes, canvas, floats, quantile_plot, styled
+from fastscan.report.drawing import (
+    BLUE,
+    GREY,
+    RED,
+    Plot,
+    along_chromosomes,
+    canvas,
+    floats,
+    needed,
+    quantile_plot,
+    styled,
+)
 
 __all__ = ["forest", "manhattan", "qq"]
 
@@ -18,7 +29,7 @@ _GENOME_WIDE = 5e-8
 @styled
 def manhattan(result: Result) -> Figure:
     """Every variant in input order. The hits are exact; the rest are drawn to a grid, so that millions cost little."""
-    points, best = result.details["manhattan"], result.hits["neg_log_10_p_value"].to_numpy()
+    points, best = needed(result.details, "manhattan"), result.hits["neg_log_10_p_value"].to_numpy()
     rest = floats(points["height"]) < best.min(initial=np.inf)
     x, y = (
         np.append(floats(points["place"])[rest], points["hit_places"]),
@@ -49,7 +60,7 @@ def manhattan(result: Result) -> Figure:
 @styled
 def qq(result: Result) -> Figure:
     """All p-values against the uniform distribution."""
-    expected, observed = (floats(result.details["qq"][name]) for name in ("expected", "observed"))
+    expected, observed = (floats(needed(result.details, "qq")[name]) for name in ("expected", "observed"))
     best = result.hits["neg_log_10_p_value"].to_numpy()
     ranks = -np.log10((np.arange(len(best)) + 0.5) / max(result.record["tests"], 1))
     rest = expected < ranks.min(initial=np.inf)
@@ -59,10 +70,10 @@ def qq(result: Result) -> Figure:
 
 
 @styled
-def forest(result: Result, hit: int = 0) -> Figure:
+def forest(result: Result, hit: int = 1) -> Figure:
     """Each subtype's odds ratio per effect allele, with 95% limits."""
     table = result.tables.get("odds_ratios")
-    if table is None or not len(table := table[table["hit"] == hit + 1]):
+    if table is None or not len(table := table[table["hit"] == hit]):
         raise InputError(f"Hit {hit} has no odds ratios. Raise --details, or fit it with `subtypes test`.")
     figure, axes = canvas(6.4, 1.1 + 0.17 * len(table))
     rows = np.arange(len(table))
@@ -96,4 +107,4 @@ def for_report(result: Result) -> Iterator[Plot]:
         caption = "Odds ratios per effect allele under the design, with 95% limits. In brackets: fully typed cases."
         place = f" at {row['chromosome']}:{row['base_pair_location']}, allele {row['effect_allele']}"
         heading = f"{hit}. {row['variant_id']}{place if row['base_pair_location'] else ''}"
-        yield Plot(f"forest_{hit}", caption, forest(result, hit - 1), heading)
+        yield Plot(f"forest_{hit}", caption, forest(result, hit), heading)

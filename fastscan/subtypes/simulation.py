@@ -62,7 +62,7 @@ def simulate(options: SimulateOptions) -> Simulation:
     Allele frequencies run from 0.05 to 0.5.
     """
     generator = np.random.default_rng(options.seed)
-    planted, dosage = options.variants // 2, generator.binomial(2, 0.3, options.people)
+    planted, dosage = options.variants // 2, generator.binomial(2, 0.3, options.samples)
     phenotypes = draw_phenotypes(
         options.effect * np.outer(dosage - 0.6, SUBTYPES[:, 0] == 0), options.unknown, generator
     )
@@ -75,11 +75,11 @@ def simulate(options: SimulateOptions) -> Simulation:
     }
     blocks = _blocks(options, planted, pack_codes(np.array([3, 2, 0])[dosage][None]), generator)
     if options.out is None:
-        if options.variants * options.people > _MOST_CALLS_IN_MEMORY:
+        if options.variants * options.samples > _MOST_CALLS_IN_MEMORY:
             raise InputError("These genotypes are too many to keep in memory. Give --out.")
         frames = (
             pd.DataFrame(
-                block.dosages(options.people).astype(np.int8), block.variants.id, phenotypes.index.rename(None)
+                block.dosages(options.samples).astype(np.int8), block.variants.id, phenotypes.index.rename(None)
             )
             for block in blocks
         )
@@ -99,14 +99,14 @@ def simulate(options: SimulateOptions) -> Simulation:
 def _blocks(
     options: SimulateOptions, planted: int, planted_row: np.ndarray, generator: np.random.Generator
 ) -> Iterator[Block]:
-    step, length = chunk_length(options.people), -(-options.variants // _CHROMOSOMES)
+    step, length = chunk_length(options.samples), -(-options.variants // _CHROMOSOMES)
     for start in range(0, options.variants, step):
         sites = np.arange(start, min(start + step, options.variants))
         frequencies = generator.integers(3, 33, len(sites))
         rows = np.empty((len(sites), planted_row.shape[1]), np.uint8)
         for frequency in np.unique(frequencies):
             rows[frequencies == frequency] = draw_rows(
-                frequency, (frequencies == frequency).sum(), options.people, generator
+                frequency, (frequencies == frequency).sum(), options.samples, generator
             )
         rows[sites == planted] = planted_row
         labels: tuple[Any, ...] = (

@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from fastscan.survival.simulation import simulate
 
 __all__ = ["naive", "plots", "scan_biomarkers", "scan_pairs", "scan_triplets", "simulate", "test"]
-__getattr__ = lazy_names(
+__getattr__, __dir__ = lazy_names(
     __name__, dict.fromkeys(__all__, "commands") | {"naive": "", "plots": "", "simulate": "simulation"}
 )

@@ -33,7 +33,7 @@ def follow_up(
             row |= columns
         rows.append(row)
         details.append(detail)
-    blank: dict[str, Any] = {"cox_effect": np.nan, "log:cox_p_value": np.nan, "cox_status": "not refitted"}
+    blank: dict[str, Any] = {"cox_effect": np.nan, "log:cox_p": np.nan, "cox_status": "not refitted"}
     if cohort.cancer_types is not None:
         blank |= {"cramers_v": np.nan, "enriched_type": "NA", "enriched_group": np.nan, "enriched_share": np.nan}
     table = pd.DataFrame([blank | row for row in rows] + [blank] * (len(tests) - len(rows)), columns=list(blank))
@@ -58,7 +58,7 @@ def _cox_refit(cohort: Cohort, group: np.ndarray) -> dict[str, Any]:
     separated = np.abs(full.coefficients[-1]) > 15 or not np.bincount(group, dead, 4).all()
     return {
         "cox_effect": np.nan if separated else full.coefficients[-1],
-        "log:cox_p_value": float(chi2_log_tail(2 * (full.log_likelihood - null.log_likelihood))),
+        "log:cox_p": float(chi2_log_tail(2 * (full.log_likelihood - null.log_likelihood))),
         "cox_status": "separation" if separated else "ok",
     }
 

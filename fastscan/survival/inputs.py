@@ -12,7 +12,7 @@ from fastscan.io.cbioportal import read_sample_table
 from fastscan.io.covariates import design_columns, read_categories, read_covariate, standardised
 from fastscan.io.outcomes import read_outcome
 from fastscan.io.positions import genome_order, places_of, read_map
-from fastscan.io.samples import id_candidates, join_table
+from fastscan.io.samples import join_table, possible_ids
 from fastscan.io.survival_columns import survival_columns, warn_of_split_times
 from fastscan.io.tables import chosen_names, positions_of
 from fastscan.messages import log
@@ -51,8 +51,9 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
         strata_column = options.strata and table.require(options.strata, "--strata")
         type_column = (options.cancer_type and table.require(options.cancer_type, "--cancer-type")) or strata_column
         adjusted = [table.require(name, "--adjust") for name in options.adjust]
-        known = {name for ids in id_candidates(table, options.id).values() for name in ids}
+        known = possible_ids(table, options.id)
         everything = read_alterations(options, known, run.ledger)
+        _check_limit(len(everything.samples), MOST_PATIENTS, "samples", everything.name)
         positions_of(named, list(everything.genes), "gene", everything.name)
         columns, table = join_table(everything.samples, everything.name, table, options.id, run.ledger)
         time, event = (
@@ -83,7 +84,8 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
         if len(complete) * 2 < len(incomplete):
             log.warning("Most patients were dropped for a missing call. A lower --max-missing drops genes instead.")
         time, dead = time[rows], event[rows] == 1
-        _check_size(alterations, time, dead, table.name, event_column)
+        _check_limit(len(alterations.genes), MOST_GENES, "genes", alterations.name)
+        _require_deaths(time, dead, table.name, event_column)
         strata = np.unique(groups[0].values[rows], return_inverse=True)[1] if groups else np.zeros(len(rows), np.int64)
         terms = design_columns(covariates, rows) | (
             burden_spline(_burden(everything)[columns[rows]]) if options.burden else {}
@@ -103,13 +105,16 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
     return Cohort(alterations, time, dead, strata, design, exposure, time_column, model, types, expression)
 
 
-def _check_size(alterations: Alterations, time: np.ndarray, dead: np.ndarray, source: str, column: str) -> None:
+def _require_deaths(time: np.ndarray, dead: np.ndarray, source: str, column: str) -> None:
     if not dead.any() or not time.any():
         raise InputError(
             f"{source}, column {column}: no analysed patient has died after any time. Check --time and --event."
         )
-    if len(dead) > MOST_PATIENTS or len(alterations.genes) > MOST_GENES:
-        raise InputError(f"The limits are {MOST_PATIENTS:,} patients and {MOST_GENES:,} genes. Give fewer.")
+
+
+def _check_limit(count: int, limit: int, what: str, source: str) -> None:
+    if count > limit:
+        raise InputError(f"{source} has {count:,} {what}, and the limit is {limit:,}. Give fewer.")
 
 
 def _burden(alterations: Alterations) -> np.ndarray:

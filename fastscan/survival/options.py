@@ -31,7 +31,7 @@ class CohortOptions(AlterationOptions):
     strata: str | None = option(
         "Column whose groups each get their own curve.  [default: none]", default=None, metavar="COL"
     )
-    adjust: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COLS")
+    adjust: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COL,COL")
     burden: bool = option("Adjust for each tumour's share of altered genes.", default=False, kind="flag")
     min_deaths: int = option(
         "Deaths that each of a test's four groups needs.", default=5, kind="int", low=0, high=10**9, metavar="N"
@@ -42,7 +42,9 @@ class CohortOptions(AlterationOptions):
         kind="file",
     )
     cancer_type: str | None = option(
-        "Column for the cancer-type check.  [default: --strata]", default=None, metavar="COL"
+        "Column of cancer types, to check whether one type crowds a hit's group.  [default: --strata]",
+        default=None,
+        metavar="COL",
     )
 
     def check(self) -> None:
@@ -133,10 +135,12 @@ class TestOptions(TypeOptions, OutputOptions, CohortOptions):
         super().check()
         if len(self.genes) not in (2, 3):
             raise InputError(f"A test takes two or three genes, not {len(self.genes)}. Give them as in BRCA1 PARP1.")
+        if len(self.genes) == 2 and tuple(self.types) != TYPES:
+            raise InputError("--types chooses among a triplet's tests, and a pair has only one. Leave it out.")
 
 
 class SimulateOptions(SimulationOptions):
-    patients: int = option("Number of patients.", default=3000, kind="int", low=10, high=1_000_000, metavar="N")
+    samples: int = option("Number of patients.", default=3000, kind="int", low=10, high=1_000_000, metavar="N")
     genes: int = option("Number of genes.", default=200, kind="int", low=3, high=100_000, metavar="N")
     effect: float = option(
         "Planted interaction of two genes where a third is intact.",

@@ -1,4 +1,4 @@
-"""Plots of a survival result. `hit` counts the leading hits from 0."""
+"""Plots of a survival result. `hit` counts the leading hits from 1."""
 
 import re
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from fastscan.report.drawing import (
     canvas,
     floats,
     leading,
+    needed,
     quantile_plot,
     styled,
 )
@@ -26,9 +27,9 @@ __all__ = ["along_genome", "cancer_types", "fitness", "kaplan_meier", "qq"]
 
 
 @styled
-def kaplan_meier(result: Result, hit: int = 0) -> Figure:
+def kaplan_meier(result: Result, hit: int = 1) -> Figure:
     """Survival of the four groups, and the last group's as it would be without epistasis."""
-    detail, row = leading(result.details, hit), result.hits.iloc[hit]
+    detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
     figure, axes = canvas()
     for group, (genotype, curve) in enumerate(zip(detail["genotypes"], detail["survival"], strict=True)):
         label = f"{genotype} (n = {row[f'n_{group}']:,})"
@@ -41,9 +42,9 @@ def kaplan_meier(result: Result, hit: int = 0) -> Figure:
 
 
 @styled
-def fitness(result: Result, hit: int = 0) -> Figure:
+def fitness(result: Result, hit: int = 1) -> Figure:
     """Each group's fitness with exact Poisson 95% limits, and the last group's without epistasis."""
-    detail, row = leading(result.details, hit), result.hits.iloc[hit]
+    detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
     values, deaths = (floats([row[f"{name}_{group}"] for group in range(4)]) for name in ("fitness", "deaths"))
     figure, axes = canvas(3.6)
     for group in np.flatnonzero(deaths):
@@ -71,7 +72,7 @@ def fitness(result: Result, hit: int = 0) -> Figure:
 
 
 @styled
-def cancer_types(result: Result, hit: int = 0) -> Figure:
+def cancer_types(result: Result, hit: int = 1) -> Figure:
     """The share of patients in each (group, cancer type) against the product of the two margins."""
     detail = leading(result.details, hit)
     figure, axes = canvas(4.2)
@@ -90,7 +91,7 @@ def cancer_types(result: Result, hit: int = 0) -> Figure:
         detail["cancer_types"]["names"][at[1]], (expected[at], shares[at]), (4, 3), textcoords="offset points"
     )
     axes.set(xlabel="Share of patients if independent", ylabel="Observed share")
-    axes.set_title(f"Cancer types (Cram\u00e9r's V = {result.hits['cramers_v'].iloc[hit]:.2f})")
+    axes.set_title(f"Cancer types (Cram\u00e9r's V = {result.hits['cramers_v'].iloc[hit - 1]:.2f})")
     axes.legend(fontsize=8, loc="lower right")
     return figure
 
@@ -98,14 +99,14 @@ def cancer_types(result: Result, hit: int = 0) -> Figure:
 @styled
 def qq(result: Result) -> Figure:
     """p-values of a sample of unlinked pairs against the uniform distribution."""
-    points = result.details["qq"]
+    points = needed(result.details, "qq")
     return quantile_plot(points["expected"], points["observed"], result.record["inflation"], "Unlinked pairs")
 
 
 @styled
 def along_genome(result: Result) -> Figure:
     """A biomarker scan's type a statistic for each third gene."""
-    points = result.details["along_genome"]
+    points = needed(result.details, "along_genome")
     figure, axes = canvas(9.5)
     x, y = floats(points["gene"]), floats(points["statistic"])
     if points["cytoband"] and len(x):
@@ -129,15 +130,15 @@ def for_report(result: Result) -> Iterator[Plot]:
         )
     if result.record["inflation"] is not None:
         yield Plot("qq", "Most pairs do not interact, so the points should follow the line.", qq(result))
-    for hit, detail in enumerate(result.details["leading"]):
-        heading = f"{hit + 1}. {_genes(result, hit)}, type {result.hits['type'].iloc[hit]}"
+    for hit, detail in enumerate(result.details["leading"], 1):
+        heading = f"{hit}. {_genes(result, hit)}, type {result.hits['type'].iloc[hit - 1]}"
         caption = "Unadjusted Kaplan-Meier curves. Each digit is a gene, in the title's order; 1 is altered."
-        yield Plot(f"kaplan_meier_{hit + 1}", caption, kaplan_meier(result, hit), heading)
-        yield Plot(f"fitness_{hit + 1}", "Deaths over exposure, with 95% limits.", fitness(result, hit), heading)
+        yield Plot(f"kaplan_meier_{hit}", caption, kaplan_meier(result, hit), heading)
+        yield Plot(f"fitness_{hit}", "Deaths over exposure, with 95% limits.", fitness(result, hit), heading)
         if "cancer_types" in detail:
             caption = "A point far above the line is a cancer type that crowds one group."
-            yield Plot(f"cancer_types_{hit + 1}", caption, cancer_types(result, hit), heading)
+            yield Plot(f"cancer_types_{hit}", caption, cancer_types(result, hit), heading)
 
 
 def _genes(result: Result, hit: int) -> str:
-    return " \u00d7 ".join(result.hits.filter(regex=r"^gene_\d").iloc[hit])
+    return " \u00d7 ".join(result.hits.filter(regex=r"^gene_\d").iloc[hit - 1])

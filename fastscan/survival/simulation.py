@@ -32,7 +32,7 @@ def draw_survival(
 @takes(SimulateOptions)
 def simulate(options: SimulateOptions) -> Simulation:
     """Deletions in runs along chromosomes, with two genes that interact only where a third is intact."""
-    generator, count = np.random.default_rng(options.seed), options.patients
+    generator, count = np.random.default_rng(options.seed), options.samples
     length = min(-(-options.genes // _FEWEST_CHROMOSOMES), _GENES_PER_CHROMOSOME)
     deleted = np.zeros((options.genes, count), bool)
     for gene in range(options.genes):

@@ -22,6 +22,7 @@ _FIRST_BUNDLES = 32
 #: Second bundles in a tile, times patients.
 _SECOND_BUDGET = 20_000_000
 _PILOT_SHARE = 10
+_MOST_LISTED_TUPLES = 10**13
 _CACHE_SLOTS = 16381
 
 
@@ -111,6 +112,18 @@ class TupleScan(Scan):
                         )
                         if size := self._tuples_in(tile):
                             yield tile, size
+
+    def sample_tiles(self, count: int) -> list[tuple[Tile, int]]:
+        """A vast scan has too many tiles to list, so it gets small ones around random triplets."""
+        if self.size() < _MOST_LISTED_TUPLES:
+            return super().sample_tiles(count)
+        starts, tiles = self._bundles.starts, []
+        for genes in np.sort(np.random.default_rng(0).integers(1, starts[-1] - PANEL_GENES, (count, 3))).tolist():
+            firsts, seconds = (
+                (at, min(at + _FIRST_BUNDLES, len(starts) - 1)) for at in np.searchsorted(starts, genes[:2]).tolist()
+            )
+            tiles.append(Tile(firsts, seconds, (genes[2], genes[2] + PANEL_GENES)))
+        return [(tile, self._tuples_in(tile)) for tile in tiles]
 
     def run_tile(self, tile: Tile, floor: float) -> TileResult:
         panel, sweeps, scratch = self._workspace(tile)

@@ -66,7 +66,8 @@ def _facts(source: Any, options: InspectOptions) -> dict[str, Any]:
     facts = {"format": f"table, {rows.format}"} | _table_facts(table)
     if numeric and not likely_pairs(table) and len(set(table.cells[:, 0])) * 2 > len(table):
         try:
-            return _matrix_facts(read_matrix(source, options))
+            as_table = {f"as a table of samples, {name}": fact for name, fact in _table_facts(table).items()}
+            return _matrix_facts(read_matrix(source, options)) | as_table
         except InputError as error:
             facts["as a matrix"] = str(error)
     return facts

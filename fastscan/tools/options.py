@@ -1,7 +1,7 @@
 """The options of the commands that serve every scan."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from fastscan.engine.options import MessageOptions
 from fastscan.io.options import CodeOptions, FileOptions
@@ -47,7 +47,7 @@ class MergeOptions(MessageOptions):
 
 
 class ReportOptions(MessageOptions):
-    folder: Any = option("The output folder of a finished run.", kw_only=False, argument=True, metavar="DIR")
+    folder: Path = option("The output folder of a finished run.", kw_only=False, argument=True, metavar="DIR")
     figures: Literal["pdf", "svg", "png"] | None = option(
         "Also save each figure in DIR/figures.  [default: no files]", default=None, choices=("pdf", "svg", "png")
     )

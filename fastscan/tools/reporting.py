@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fastscan.engine.entry import takes
+from fastscan.engine.folder import FIGURE_LIST, FIGURES, read_json, write_json
 from fastscan.engine.result import load_result
 from fastscan.io.files import new_files, write_atomically
 from fastscan.messages import journal, log
@@ -17,8 +18,10 @@ def write_report(options: ReportOptions) -> Path:
         result = load_result(options.folder)
         (page,) = new_files(options.folder, ["report.html"], force=True)
         write_page(result, page)
+        figures = page.parent / FIGURES
         for plot in plots_of(result) if options.figures else ():
-            (path,) = new_files(page.parent / "figures", [f"{plot.name}.{options.figures}"], force=True)
+            (path,) = new_files(figures, [f"{plot.name}.{options.figures}"], force=True)
+            write_json(figures / FIGURE_LIST, read_json(figures / FIGURE_LIST) | {path.name: plot.caption})
             write_atomically(path, rendered(plot.figure, str(options.figures)))
-        log.info(f"Wrote {page}" + (f" and {page.parent / 'figures'}." if options.figures else "."))
+        log.info(f"Wrote {page}" + (f" and {figures}." if options.figures else "."))
     return page

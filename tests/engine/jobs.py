@@ -31,9 +31,9 @@ def use_small_tiles(monkeypatch):
 def commands(folder):
     """Simulate each scan's input under `folder`, and give its command line."""
     sizes = [
-        "--patients 600 --genes 50 --linkage 0.9",
+        "--samples 600 --genes 50 --linkage 0.9",
         "--genes 130 --markers 24",
-        "--people 1200 --variants 3000",
+        "--samples 1200 --variants 3000",
         "--genes 45",
     ]
     for name, size in zip(SCANS, sizes, strict=True):

@@ -260,7 +260,7 @@ def test_separate_network_namespaces_and_no_shared_folder(jobs, expected, unshar
 
     if not shutil.which("ip"):
         pytest.skip("iproute2 is not installed")
-    tables = fastscan.subtypes.simulate(people=1200, variants=3000).tables
+    tables = fastscan.subtypes.simulate(samples=1200, variants=3000).tables
     tables["genotypes"].to_csv(tmp_path / "dosages.tsv", sep="\t")
     lines = jobs | {
         "subtypes": [*jobs["subtypes"], "--genotypes", str(tmp_path / "dosages.tsv")],

@@ -155,7 +155,7 @@ def test_a_dry_run_writes_nothing(name, jobs, cli, tmp_path):
 
 @pytest.mark.parametrize("store", ["store.zarr", "store.h5"])
 def test_a_killed_convert_leaves_no_store(store, tmp_path):
-    fastscan.subtypes.simulate(people=4000, variants=30_000, out=tmp_path / "data")
+    fastscan.subtypes.simulate(samples=4000, variants=30_000, out=tmp_path / "data")
     process = subprocess.Popen(
         [sys.executable, "-m", "fastscan", "convert", tmp_path / "data/genotypes.bed", tmp_path / store], cwd=ROOT
     )

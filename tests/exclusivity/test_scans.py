@@ -151,7 +151,7 @@ def test_scans_with_error_rates_equal_single_tests():
 
 def test_simulated_parameters_are_recovered():
     rates = {"false_positive": 0.02, "false_negative": 0.1}
-    simulated = exclusivity.simulate(patients=40_000, genes=4, size=4, coverage=0.6, impurity=0.05, **rates)
+    simulated = exclusivity.simulate(samples=40_000, genes=4, size=4, coverage=0.6, impurity=0.05, **rates)
     result = exclusivity.test(**simulated.tables, genes=simulated.truth["genes"], **rates, quiet=True)
     assert list(result.hits.loc[0, ["coverage", "impurity"]]) == pytest.approx([0.6, 0.05], abs=0.01)
     assert result.tables["posteriors"]["covered"].mean() == pytest.approx(result.hits["coverage"][0])
@@ -169,6 +169,6 @@ def test_faults_get_a_clear_message():
 
 
 def test_a_scan_too_large_says_so():
-    tables = exclusivity.simulate(genes=15_000, patients=300).tables
+    tables = exclusivity.simulate(genes=15_000, samples=300).tables
     with pytest.raises(InputError, match=r"e\+22 sets and would take about [\d,.]+ years.*--min-patients"):
         exclusivity.scan(**tables, size=6, quiet=True)

@@ -16,7 +16,7 @@ QUIET = {"quiet": True, "details": 0}
 
 @pytest.fixture(scope="module")
 def cohort():
-    tables, ids = survival.simulate(patients=400, genes=4).tables, np.random.default_rng(0).permutation(400) + 1
+    tables, ids = survival.simulate(samples=400, genes=4).tables, np.random.default_rng(0).permutation(400) + 1
     return tables["alterations"].set_axis(ids, axis=1), tables["clinical"].set_axis(pd.Index(ids, name="id"))
 
 
@@ -69,7 +69,7 @@ def test_strain_letters_as_codes(codes):
 
 
 def test_odd_marker_codes_positions_and_ids(tmp_path):
-    genotypes, people = subtypes.simulate(people=900, variants=2).tables.values()
+    genotypes, people = subtypes.simulate(samples=900, variants=2).tables.values()
     placed = pd.concat([pd.DataFrame({"chr": "1", "pos": ["100", "NA"]}, genotypes.index), genotypes], axis=1)
     placed.rename({"snp1": "rs3;rs4"}).to_csv(tmp_path / "g.tsv", sep="\t")
     study = {
@@ -144,7 +144,7 @@ def test_doubtful_rows_of_a_list(text, warning, tmp_path, capsys):
 
 
 def test_labels_in_a_meta_analysis_and_an_export(tmp_path, capsys):
-    genotypes, people = subtypes.simulate(people=900, variants=3).tables.values()
+    genotypes, people = subtypes.simulate(samples=900, variants=3).tables.values()
     for name, effect, other in (("one", ["A", "A", "I"], ["G", "AT", "D"]), ("two", ["T", "AT", "I"], ["C", "A", "D"])):
         labels = {"allele_1": effect, "allele_2": other, "bp_position": [0, 5, 6], "chromosome": ["0", "25", "25"]}
         bed = write_bed(tmp_path / f"{name}.bed", genotypes.astype(float), **labels)

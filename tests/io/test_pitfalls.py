@@ -20,7 +20,7 @@ SETTINGS = {"status": "case", "markers": "ER,PR", "covariates": "age", "no_repor
 
 @pytest.fixture(scope="module")
 def study():
-    tables = subtypes.simulate(people=900, variants=12, effect=0.8).tables
+    tables = subtypes.simulate(samples=900, variants=12, effect=0.8).tables
     return tables["genotypes"], tables["phenotypes"]
 
 
@@ -57,7 +57,7 @@ def diploid(dosages):
 
 @pytest.fixture(scope="module")
 def cohort():
-    tables = survival.simulate(patients=600, genes=6).tables
+    tables = survival.simulate(samples=600, genes=6).tables
     return tables["alterations"], tables["clinical"]
 
 
@@ -199,7 +199,7 @@ def test_16_signs_agree_between_formats(scan, study, tmp_path):
 
 
 def test_17_and_18_ranks_and_both_p_columns_beyond_floats(tmp_path):
-    tables = exclusivity.simulate(patients=20_000, genes=3, impurity=0, coverage=1).tables
+    tables = exclusivity.simulate(samples=20_000, genes=3, impurity=0, coverage=1).tables
     hits = exclusivity.scan(**tables, size=2, out=tmp_path, no_report=True, quiet=True).hits
     written = pd.read_csv(tmp_path / "hits.tsv", sep="\t", dtype=str)
     assert hits["neg_log_10_p_value"].is_monotonic_decreasing and hits["neg_log_10_p_value"].is_unique

@@ -197,7 +197,7 @@ def test_workbooks(tmp_path):
 
 def test_names_stay_text_in_hits(tmp_path):
     tables, names = (
-        survival.simulate(patients=500, genes=6).tables,
+        survival.simulate(samples=500, genes=6).tables,
         ["a\tb", 'q"r', "x\ny", "=SUM(A1)", "@cmd", "'=odd"],
     )
     tables["alterations"].index = names
@@ -210,7 +210,7 @@ def test_names_stay_text_in_hits(tmp_path):
 
 
 def test_arrays_from_python():
-    tables = survival.simulate(patients=500, genes=6).tables
+    tables = survival.simulate(samples=500, genes=6).tables
     expected = survival.scan_pairs(**tables, quiet=True).hits["statistic"]
     for array in (tables["alterations"].to_numpy(), tables["alterations"].to_numpy().T):
         np.testing.assert_allclose(

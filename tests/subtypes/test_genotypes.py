@@ -137,7 +137,7 @@ def test_same_p_values_and_aligned_signs_from_real_vcf_and_bed(data):
 def study(tmp_path_factory):
     """A VCF with missing, half-missing and haploid calls, a multi-allelic site and dosages."""
     folder, generator = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
-    people = subtypes.simulate(people=901, variants=1).tables["phenotypes"]
+    people = subtypes.simulate(samples=901, variants=1).tables["phenotypes"]
     lines = [
         "##fileformat=VCFv4.2",
         "##contig=<ID=1>",
@@ -202,6 +202,7 @@ def test_stores_equal_their_vcf(study, store, tmp_path):
 
 
 def test_vcztools_reads_our_store(study, tmp_path):
+    pytest.importorskip("vcztools")
     fastscan.convert(study[0], tmp_path / "ours.vcz")
     (tmp_path / "back.vcf").write_text(tool("vcztools", "view", tmp_path / "ours.vcz"))
     same(parse_vcf(tmp_path / "back.vcf"), parse_vcf(study[0]))

@@ -17,7 +17,7 @@ from tests.subtypes.studies import FLAGS, SETTINGS, Naive, rows_of
 
 @pytest.fixture(scope="module")
 def tables():
-    simulated = subtypes.simulate(people=1803, variants=60, effect=0.7, seed=1).tables
+    simulated = subtypes.simulate(samples=1803, variants=60, effect=0.7, seed=1).tables
     genotypes = simulated["genotypes"].astype(float)
     return genotypes.mask(np.random.default_rng(0).random(genotypes.shape) < 0.02), simulated["phenotypes"]
 
@@ -63,7 +63,7 @@ def test_rows_and_hits_equal_naive(tables, case, tmp_path, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("test", ["ftop", "mtop"])
 def test_the_screen_drops_no_hit(test, seed):
-    simulated = subtypes.simulate(people=1500, variants=3000 if test == "ftop" else 150, seed=seed).tables
+    simulated = subtypes.simulate(samples=1500, variants=3000 if test == "ftop" else 150, seed=seed).tables
     settings = SETTINGS | {"test": test, "details": 0, "design": "pairwise" if seed and test == "ftop" else "additive"}
     everything = subtypes.scan(**simulated, **settings, top=3000).hits
     for limit, expected in (
@@ -164,7 +164,7 @@ def test_region_and_tabix(tables, tmp_path):
 
 
 def test_p_values_stay_right_below_the_range_of_floats(tmp_path):
-    simulated = subtypes.simulate(people=12_000, variants=3, effect=3).tables
+    simulated = subtypes.simulate(samples=12_000, variants=3, effect=3).tables
     result = subtypes.scan(**simulated, **SETTINGS, out=tmp_path)
     height = result.hits["neg_log_10_p_value"][0]
     assert height > 400 and result.hits["p_value"][0] > 0

@@ -104,7 +104,7 @@ def test_sorting_genes_by_a_map(cohort, tmp_path):
 
 
 def test_biomarkers_equal_brute_force():
-    simulated = survival.simulate(patients=2500, genes=60, linkage=0.98, seed=2)
+    simulated = survival.simulate(samples=2500, genes=60, linkage=0.98, seed=2)
     calls, clinical = -simulated.tables["alterations"], simulated.tables["clinical"]
     first, second, third = simulated.truth["genes"]
     dead = clinical["os_event"].to_numpy()

@@ -79,7 +79,7 @@ def test_refit_and_cancer_type_check_agree_with_outside_libraries(cohort):
     design = np.column_stack([patients["age"], a, b, a * b])
     full, null = outside_cox(patients, design), outside_cox(patients, design[:, :3])
     assert hit["cox_effect"] == pytest.approx(full.params[-1], rel=1e-6)
-    assert hit["cox_p_value"] == pytest.approx(stats.chi2.sf(2 * (full.llf - null.llf), 1), rel=1e-6)
+    assert hit["cox_p"] == pytest.approx(stats.chi2.sf(2 * (full.llf - null.llf), 1), rel=1e-6)
     table = pd.crosstab(2 * a + b, patients["site"])
     assert hit["cramers_v"] == pytest.approx(stats.contingency.association(table))
     residuals = sm.stats.Table(table).resid_pearson.stack()
@@ -174,7 +174,7 @@ def test_expression_filter_and_comparators_agree_with_scipy(cohort):
 
 
 def test_null_p_values_are_uniform_and_confounding_is_noticed():
-    tables = survival.simulate(patients=2000, genes=120, effect=0, linkage=0, seed=1).tables
+    tables = survival.simulate(samples=2000, genes=120, effect=0, linkage=0, seed=1).tables
     null = survival.scan_pairs(**tables, top=10**4, details=0, quiet=True)
     assert stats.kstest(null.hits["p_value"], "uniform").pvalue > 0.001 and not null.record["warnings"]
     mild = np.random.default_rng(0).random(2000) < 0.2
@@ -187,7 +187,7 @@ def test_null_p_values_are_uniform_and_confounding_is_noticed():
 
 
 def test_simulation_meets_its_censoring_and_effect():
-    simulated = survival.simulate(patients=40_000, genes=3, censored=0.66, effect=-0.8)
+    simulated = survival.simulate(samples=40_000, genes=3, censored=0.66, effect=-0.8)
     assert 1 - simulated.tables["clinical"]["os_event"].mean() == pytest.approx(0.66, abs=0.01)
     hit = survival.test(
         **simulated.tables, genes=simulated.truth["genes"], types="a", reference="population", quiet=True
