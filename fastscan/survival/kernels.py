@@ -142,8 +142,8 @@ def _keep_carriers(patients: Patients, sweeps: Sweeps, gene: int, source: int, c
     calls, entries, target = patients.calls[gene], sweeps.entries[source], sweeps.entries[source + 1]
     kept = dead = 0
     for index in range(counts[1]):
-        entry = np.int64(peek(entries, index))
-        carries = peek(calls, entry >> 7) >> (entry >> 1 & 63) & 1
+        entry = peek(entries, index)
+        carries = peek(calls, entry >> 7) >> np.int64(entry >> 1 & 63) & 1
         target[np.uint64(kept)] = entry
         kept += carries
         dead += carries if index < counts[0] else 0

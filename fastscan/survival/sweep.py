@@ -130,7 +130,7 @@ def move(panel: Panel, dead: np.ndarray, sweeps: Sweeps, row: int, left: np.ndar
         words[np.uint64(word_count)] = word
         word_count += left[word] & right[word] != members[word]
     for index in range(word_count):
-        word = np.int64(words[index])
+        word = words[index]
         wanted = left[word] & right[word]
         change, members[word] = wanted ^ members[word], wanted
         while change:
