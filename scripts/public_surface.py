@@ -57,8 +57,7 @@ def results(folder: Path) -> dict[str, fastscan.Result]:
         "exclusivity-test": (exclusivity.test, tumours | {"genes": ["G2", "G4"]}),
     }
     return {
-        name: call(**options, out=folder / name, no_report=True, quiet=True)
-        for name, (call, options) in calls.items()
+        name: call(**options, out=folder / name, no_report=True, quiet=True) for name, (call, options) in calls.items()
     }
 
 

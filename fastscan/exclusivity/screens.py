@@ -10,16 +10,18 @@ import numpy as np
 
 from fastscan.exclusivity.coverage import Strata
 from fastscan.numerics.jit import inlined, kernel
-from fastscan.numerics.vectors import peek, popcount
+from fastscan.numerics.vectors import WIDE_LANES, broadcast, joined, load, peek, popcounts, store
 
 #: The exact screen works for scores above this, which is for p under about 1/2.
 LEAST_SCREENED = 0.7
+#: Spare places after the last gene, so that whole vectors can be read and written.
+PADDING = 2 * WIDE_LANES
 
 
 class Genes(NamedTuple):
     """The genes in the order of the scan."""
 
-    words: np.ndarray  # int64[words, genes]: the calls, turned so that last genes are neighbours
+    words: np.ndarray  # int64[words, genes + PADDING]: the calls, turned so that last genes are neighbours
     totals: np.ndarray  # int64[genes]
     #: float64[4, strata, genes]: the chance that the gene misses one patient, its square, the chance that
     #: it misses two, and its count.
@@ -40,14 +42,14 @@ class Run(NamedTuple):
 
 @kernel
 def fill_overlaps(genes: Genes, union: np.ndarray, start: int, stop: int, run: Run) -> None:
-    overlaps = run.overlaps[start:stop]
-    for index in range(len(overlaps)):
-        overlaps[index] = 0
-    for word in range(len(union)):
-        covered, calls = union[word], genes.words[word, start:stop]
-        if covered:
-            for index in range(len(overlaps)):
-                overlaps[index] += popcount(covered & calls[index])
+    """Fills a few places past `stop` too, for which the arrays have room."""
+    for gene in range(start, stop, 2 * WIDE_LANES):
+        low = high = broadcast(np.int64(0))
+        for word in range(len(union)):
+            covered = broadcast(peek(union, word))
+            low += popcounts(covered & load(genes.words, (word, gene)))
+            high += popcounts(covered & load(genes.words, (word, gene + WIDE_LANES)))
+        store(run.overlaps, gene, joined(low, high))
 
 
 @kernel

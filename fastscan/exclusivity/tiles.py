@@ -13,7 +13,7 @@ from fastscan.engine.top_hits import Ranking
 from fastscan.exclusivity import kernels
 from fastscan.exclusivity.coverage import coverage_workspace, strata_of
 from fastscan.exclusivity.inputs import Cohort
-from fastscan.exclusivity.screens import Genes, Run
+from fastscan.exclusivity.screens import PADDING, Genes, Run
 from fastscan.numerics import bits
 
 BINS = 1 << 16
@@ -69,7 +69,7 @@ class SetScan(Scan):
         one = 1 - counts / sizes
         factors = np.array([one, one * one, one * (sizes - counts - 1) / np.maximum(sizes - 1, 1), counts])
         self._genes = Genes(
-            np.ascontiguousarray(self._calls.T),
+            np.ascontiguousarray(np.pad(self._calls, ((0, PADDING), (0, 0))).T),
             totals,
             np.ascontiguousarray(factors.transpose(0, 2, 1)),
             np.ascontiguousarray(np.maximum.accumulate(counts[::-1])[::-1]),
@@ -142,7 +142,7 @@ class SetScan(Scan):
         patterns = np.zeros((1 << size, words), np.int64)
         patterns[1] = bits.pack(np.ones(len(self._cohort.strata), bool))
         return kernels.Scratch(
-            Run(np.zeros(genes, np.int64), np.zeros((3, genes)), np.zeros(genes, np.uint8)),
+            Run(np.zeros(genes + PADDING, np.int64), np.zeros((3, genes)), np.zeros(genes, np.uint8)),
             np.zeros(size, np.int64),
             self._calls,
             patterns,

@@ -309,6 +309,11 @@ def popcount(word: Any) -> int:
     return (int(word) % 2**64).bit_count()
 
 
+def popcounts(vector: Vector) -> Vector:
+    """The same for each lane of int64."""
+    return np.bitwise_count(vector.view(np.uint64)).astype(np.int64)
+
+
 def lowest_bit(word: Any) -> int:
     """The position of the lowest set bit of a 64-bit integer that is not zero."""
     return (int(word) & -int(word)).bit_length() - 1
@@ -325,6 +330,7 @@ def _count_of(word: Any) -> Any:
 
 _declare(without_lowest, (types.Integer,), _count_of, lambda c, b, s, word: b.and_(word, b.sub(word, word.type(1))))
 _declare(popcount, (types.Integer,), _count_of, lambda c, b, s, word: b.ctpop(word))
+_declare(popcounts, (_VectorType,), _same, lambda c, b, s, vector: _llvm(b, "ctpop", vector))
 _declare(lowest_bit, (types.Integer,), _count_of, lambda c, b, s, word: b.cttz(word, cgutils.true_bit))
 
 
