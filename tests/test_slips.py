@@ -16,12 +16,11 @@ def cohort(tmp_path_factory):
     return tables, ["--alterations", folder / "alterations.tsv", "--clinical", folder / "clinical.tsv"]
 
 
-def test_a_repeated_list_adds_up_and_any_other_repeat_is_refused(cohort, cli, refused, tmp_path):
-    adjusted = ["--adjust", "age", "--adjust", "cancer_type", "--permutations", 2]
-    status, printed, _ = cli("survival", "pairs", *cohort[1], *adjusted, "--no-report", "--out", tmp_path)
-    assert status == 0 and "familywise_p" in printed
+def test_a_repeated_list_adds_up_and_any_other_repeat_gets_a_warning(cohort, cli, tmp_path):
+    repeated = ["--adjust", "age", "--adjust", "cancer_type", "--gene", "G1", "--gene", "G2", "--permutations", 2]
+    status, printed, messages = cli("survival", "pairs", *cohort[1], *repeated, "--no-report", "--out", tmp_path)
+    assert status == 0 and "familywise_p" in printed and "only its last counts: G2" in messages
     assert json.loads((tmp_path / "run.json").read_text())["options"]["adjust"] == ["age", "cancer_type"]
-    assert "both G1 and G2" in refused("survival", "pairs", *cohort[1], "--gene", "G1", "--gene", "G2", "--out", "x")
 
 
 @pytest.mark.parametrize(

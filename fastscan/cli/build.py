@@ -50,8 +50,8 @@ def _merged(name: str, spec: Spec, typed: Any) -> Any:
     if spec.kind == "names" and typed:
         return ",".join(typed)
     if len(set(typed)) > 1:
-        raise click.UsageError(f"{flag(name)} is given as both {typed[0]} and {typed[-1]}. It takes one value.")
-    return typed[0] if typed else None
+        click.echo(f"Warning: {flag(name)} takes one value, so only its last counts: {typed[-1]}.", err=True)
+    return typed[-1] if typed else None
 
 
 def _nearness(group: type, name: str) -> int:
