@@ -52,13 +52,13 @@ class Container:
 
     def __contains__(self, name: str) -> bool:
         with self._reading("read"):
-            return name in self._arrays or (not hasattr(self._root, "shape") and name in self._root)
+            return name in self._arrays or (not hasattr(self._root, "shape") and name.lstrip("/") in self._root)
 
     def array(self, name: str) -> Any:
         if name not in self._arrays:
             bare = hasattr(self._root, "shape") and not name.strip("/")
             with self._reading(f"read at {name}"):
-                array = self._root if bare else self._root[name] if name in self else None
+                array = self._root if bare else self._root[name.lstrip("/")] if name in self else None
                 if not hasattr(array, "shape"):
                     raise InputError(f"{self.name} has no array {name}. Check the name, or convert the data again.")
                 remote = self.ours and is_url(self.name) and not self.is_hdf5
