@@ -175,10 +175,11 @@ def _less_cell(block: Block, path: Path, at: int, c: Vector, margin: Vector, clo
 def _margins(block: Block, path: Path, step: int, first: int, left: Vector, right: Vector, close: bool) -> Vector:
     """A gene pair passes at a stop if this exceeds the stop's threshold."""
     stop, totals = FIRSTS * step + first, _TOTALS + 2 * first
-    margin = _less_cell(block, path, 4 * stop, _table(block, totals) - left, _table(block, _TERMS), close)
-    margin = _less_cell(block, path, 4 * stop + 1, left, margin, close)
-    margin = _less_cell(block, path, 4 * stop + 2, _table(block, totals + 1) - right, margin, close)
-    return _less_cell(block, path, 4 * stop + 3, right, margin, close)
+    # The cells whose products are at hand go first, which shortens the chain of dependent instructions.
+    margin = _less_cell(block, path, 4 * stop + 1, left, _table(block, _TERMS), close)
+    margin = _less_cell(block, path, 4 * stop + 3, right, margin, close)
+    margin = _less_cell(block, path, 4 * stop, _table(block, totals) - left, margin, close)
+    return _less_cell(block, path, 4 * stop + 2, _table(block, totals + 1) - right, margin, close)
 
 
 @inlined
@@ -189,14 +190,16 @@ def _greater_half(values: Vector) -> Vector:
 @kernel
 def _sweep_until_pass(block: Block, path: Path, start: int, steps: int) -> int:
     """The first step from `start` at which some module passes with the rough logarithm, or `steps`."""
+    zero = broadcast(np.float32(0))
     for step in range(start, steps):
         _take_step(block, path, step)
-        left, right = _table(block, _PARTS), _table(block, _PARTS + 1)
+        left, right, excess = _table(block, _PARTS), _table(block, _PARTS + 1), zero
         for first in range(FIRSTS):
             left, right = _next_first(block, first, left, right)
             best = _greater_half(_greater_half(_margins(block, path, step, first, left, right, False)))
-            if less(broadcast(peek(path.thresholds, FIRSTS * step + first)), best):
-                return step
+            excess = maximum(excess, best - broadcast(peek(path.thresholds, FIRSTS * step + first)))
+        if less(zero, excess):
+            return step
     return steps
 
 
