@@ -62,7 +62,7 @@ class Checkpoint:
             "stages": {stage: [tally.tiles, list(tally.counts)] for stage, tally in self.tallies.items()},
         }
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, index=json.dumps(index), **arrays)
+        np.savez(buffer, index=json.dumps(index), **arrays)
         write_atomically(self.folder / FILE, buffer.getvalue())
 
     @classmethod

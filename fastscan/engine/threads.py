@@ -1,5 +1,6 @@
 """Tiles on Dask's threaded scheduler."""
 
+import contextvars
 import itertools
 import threading
 from collections.abc import Callable, Iterator
@@ -53,8 +54,10 @@ class Threads:
         def run_tile(tile: Any, *_: None) -> TileResult:
             return scan.run_tile(tile, sink.floor)
 
+        context = contextvars.copy_context()  # holds the run's log, which older Dasks do not hand to their threads
+
         def merge(result: TileResult, *_: None) -> None:
-            sink.take(result)
+            context.run(sink.take, result)
 
         window = 4 * self._workers
         while batch := list(itertools.islice(tiles, max(_TILES_PER_GRAPH, 16 * window))):

@@ -7,7 +7,15 @@ import numpy as np
 
 from fastscan.exclusivity.coverage import Strata, coverage_log_p
 from fastscan.exclusivity.model import Theta, fit_given_errors, log_row_chance, vuong_z
-from fastscan.exclusivity.screens import LEAST_SCREENED, Genes, Run, fill_overlaps, screen_exact, screen_vuong
+from fastscan.exclusivity.screens import (
+    LEAST_SCREENED,
+    Genes,
+    Run,
+    fill_overlaps,
+    most_exact_score,
+    screen_exact,
+    screen_vuong,
+)
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import lowest_bit, peek, popcount, without_lowest
 
@@ -176,6 +184,8 @@ def scan_sets(
         hopeless = -1  # last genes of one count that miss the prefix altogether have one z
         for gene in range(start, stop if passes or not screened else start):
             if screened and not peek(run.passed, gene):
+                continue
+            if screened and not rules.by_vuong and most_exact_score(run, gene) < least:
                 continue
             own, shared = genes.totals[gene], run.overlaps[gene]
             if shared or own != hopeless:

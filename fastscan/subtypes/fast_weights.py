@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastscan.io.genotypes.blocks import CODE_DOSAGES, MISSING_CODE, pack_codes
-from fastscan.numerics.vectors import LANES, aligned_zeros
+from fastscan.io.genotypes.blocks import pack_codes
+from fastscan.numerics.vectors import aligned_zeros
 from fastscan.subtypes import kernels
-from fastscan.subtypes.kernels import GROUP, LOW_BITS, STRIP, WORD_PEOPLE
+from fastscan.subtypes.kernels import SCRATCH, STRIP, WORD_PEOPLE
 from fastscan.subtypes.statistics import Scores
 from fastscan.subtypes.weights import Weights
 
@@ -28,10 +28,10 @@ class FastWeights:
         flags = np.zeros((1, people), np.uint8)
         flags[0, columns] = 1
         self._analysed, self._columns = pack_codes(flags).view("<i8")[0], columns
-        self._strips: np.ndarray | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_strips": None}  # their layout suits this processor only
+        self._squared = -(-self._curvature.shape[1] // STRIP)
+        self._table = np.zeros((people, (self._squared - (-self._linear.shape[1] // STRIP)) * STRIP), np.float32)
+        self._table[columns, : self._curvature.shape[1]] = self._curvature
+        self._table[columns, self._squared * STRIP : self._squared * STRIP + self._linear.shape[1]] = self._linear
 
     def words(self, rows: np.ndarray) -> np.ndarray:
         """Two-bit rows as int64[variants, words]."""
@@ -45,21 +45,22 @@ class FastWeights:
         counts[:, 0] = len(self._columns) - counts.sum(axis=1)
         return counts
 
-    def of_calls(self, words: np.ndarray, counts: np.ndarray, means: np.ndarray) -> tuple[Scores, np.ndarray]:
-        """Scores of hard calls. A missing call takes the variant's mean."""
-        usual = np.where(np.arange(4) == MISSING_CODE, -1, counts).argmax(axis=1)
-        dosages = np.where(np.arange(4) == MISSING_CODE, means[:, None], CODE_DOSAGES) - CODE_DOSAGES[usual, None]
-        dosages = np.hstack([dosages, dosages**2]).astype(np.float32).ravel()
-        repeated = (usual.astype(np.uint64) * np.uint64(LOW_BITS)).view(np.int64)
-        strips, turned, width = self._laid_out(), np.ascontiguousarray(words.T), self._linear.shape[1]
-        sums = aligned_zeros((len(strips), len(words), STRIP), np.float32)
-        for index, strip in enumerate(strips):
-            groups = min(max(-(-(width - 3 * GROUP * index) // GROUP), 1), 3)
-            kernels.add_rows(turned, self._analysed, repeated, dosages, strip.ravel(), groups, sums[index].ravel())
-        squared, linear = (
-            np.hstack(list(part)) if len(part) > 1 else part[0] for part in (sums[:, :, :LANES], sums[:, :, LANES:])
-        )
-        return self._assembled(linear[:, :width], squared[:, : self._curvature.shape[1]])
+    def of_calls(self, words: np.ndarray, means: np.ndarray) -> tuple[Scores, np.ndarray]:
+        """Scores of hard calls. A missing call takes the variant's mean.
+
+        The minor allele is counted, which changes only the sign of U and leaves less to cancel in V.
+        """
+        flipped, table, count = means > 1, self._table, len(words)
+        combinations = np.empty((words.shape[1], count), np.int64)
+        kernels.number_combinations(words, flipped, combinations)
+        strips = aligned_zeros((table.shape[1] // STRIP, count * STRIP), np.float32)
+        kernels.add_calls(combinations, table, self._squared, aligned_zeros((SCRATCH,), np.float32), strips)
+        sums = np.hstack([strip.reshape(count, STRIP) for strip in strips])
+        minor_means = np.where(flipped, 2 - means, means).astype(np.float32)
+        kernels.add_missing(words, self._analysed, minor_means, table, self._squared, sums)
+        linear = sums[:, self._squared * STRIP :][:, : self._linear.shape[1]]
+        linear[flipped, : self._weights.columns] *= -1
+        return self._assembled(linear, sums[:, : self._curvature.shape[1]])
 
     def of_dosages(self, centred: np.ndarray) -> tuple[Scores, np.ndarray]:
         centred = centred.astype(np.float32, copy=False)
@@ -68,15 +69,3 @@ class FastWeights:
     def _assembled(self, linear: np.ndarray, squared: np.ndarray) -> tuple[Scores, np.ndarray]:
         size = self._weights.columns
         return self._weights.assemble(linear[:, :size], squared, linear[:, size:] @ self._expansion)
-
-    def _laid_out(self) -> np.ndarray:
-        if self._strips is None:
-            count = max(-(-self._linear.shape[1] // (3 * GROUP)), -(-self._curvature.shape[1] // LANES))
-            strips = aligned_zeros((count, len(self._analysed) * WORD_PEOPLE, STRIP), np.float32)
-            for index, strip in enumerate(strips):
-                squared = self._curvature[:, index * LANES : (index + 1) * LANES]
-                linear = self._linear[:, index * 3 * GROUP : (index + 1) * 3 * GROUP]
-                strip[self._columns, : squared.shape[1]] = squared
-                strip[self._columns, LANES : LANES + linear.shape[1]] = linear
-            self._strips = strips
-        return self._strips

@@ -1,35 +1,21 @@
 """Sums of per-person weights over two-bit genotypes, in float32.
 
-The score test does not change when a constant is taken from the dosage, so each variant's commonest genotype
-is made 0 and those people cost nothing. The rest add their row of the table, a strip of columns at a time.
+Four people have only 81 combinations of dosages. So the sums of their rows are tabulated once for a batch of
+variants, and each variant then adds one row for every four people. Missing calls are added apart.
 """
 
 import numpy as np
 
 from fastscan.numerics.jit import inlined, kernel
-from fastscan.numerics.vectors import (
-    LANES,
-    Vector,
-    broadcast,
-    fma,
-    load,
-    lowest_bit,
-    peek,
-    popcount,
-    store,
-    without_lowest,
-)
+from fastscan.numerics.vectors import LANES, broadcast, fma, load, lowest_bit, peek, popcount, store, without_lowest
 
-#: People in one word of genotypes. Their rows of a strip fit the first-level cache.
-WORD_PEOPLE = 32
-#: A strip's sums stay in registers: one vector that takes squared dosages, then up to three groups of four.
-GROUP = 4 * LANES
-STRIP = LANES + 3 * GROUP
-#: Variants whose sums stay in the second-level cache while the whole table passes by.
-_BATCH = 512
-LOW_BITS = 0x5555555555555555
-
-Four = tuple[Vector, Vector, Vector, Vector]
+#: People in one word of genotypes, and the groups of four in it.
+WORD_PEOPLE, _GROUPS = 32, 8
+#: Columns are summed in strips of one cache line, so that a word's combinations stay in the first-level cache.
+STRIP = 16
+_COMBINATIONS = 3**4
+SCRATCH = _GROUPS * _COMBINATIONS * STRIP
+_LOW_BITS, _LOW_PAIRS, _LOW_NIBBLES = 0x5555555555555555, 0x3333333333333333, 0x0F0F0F0F0F0F0F0F
 
 
 @kernel
@@ -43,84 +29,67 @@ def count_codes(words: np.ndarray, analysed: np.ndarray, counts: np.ndarray) -> 
         counts[variant, 1], counts[variant, 2], counts[variant, 3] = low - both, high - both, both
 
 
-@inlined
-def _load_group(array: np.ndarray, row: int, group: int) -> Four:
-    at = row * STRIP + LANES + group * GROUP
-    return load(array, at), load(array, at + LANES), load(array, at + 2 * LANES), load(array, at + 3 * LANES)
+@kernel
+def number_combinations(words: np.ndarray, flipped: np.ndarray, combinations: np.ndarray) -> None:
+    """Each byte of combinations[word, variant] reads four dosages as digits in base 3. A missing call is 0.
+
+    The dosage counts the other allele where `flipped`.
+    """
+    for variant in range(len(words)):
+        for word in range(words.shape[1]):
+            low, high = words[variant, word] & _LOW_BITS, words[variant, word] >> 1 & _LOW_BITS
+            homozygous = low & high if flipped[variant] else _LOW_BITS ^ (low | high)
+            digits = high & ~low | homozygous << 1
+            pairs = (digits & _LOW_PAIRS) + 3 * (digits >> 2 & _LOW_PAIRS)
+            combinations[word, variant] = (pairs & _LOW_NIBBLES) + 9 * (pairs >> 4 & _LOW_NIBBLES)
 
 
 @inlined
-def _store_group(array: np.ndarray, row: int, group: int, four: Four) -> None:
-    for index in range(4):
-        store(array, row * STRIP + LANES + group * GROUP + index * LANES, four[index])
-
-
-@inlined
-def _added(sums: Four, weight: Vector, terms: Four) -> Four:
-    return (
-        fma(weight, terms[0], sums[0]),
-        fma(weight, terms[1], sums[1]),
-        fma(weight, terms[2], sums[2]),
-        fma(weight, terms[3], sums[3]),
-    )
-
-
-@inlined
-def _add_word(
-    codes: int,
-    people: int,
-    variant: int,
-    first_person: int,
-    dosages: np.ndarray,
-    strip: np.ndarray,
-    groups: int,
-    sums: np.ndarray,
-) -> None:
-    squared = load(sums, variant * STRIP)
-    a, b, c = _load_group(sums, variant, 0), _load_group(sums, variant, 1), _load_group(sums, variant, 2)
-    while people:
-        bit, people = lowest_bit(people), without_lowest(people)
-        person, at = first_person + (bit >> 1), 8 * variant + (codes >> bit & 3)
-        weight = broadcast(peek(dosages, at))
-        squared = fma(broadcast(peek(dosages, at + 4)), load(strip, person * STRIP), squared)
-        a = _added(a, weight, _load_group(strip, person, 0))
-        if groups > 1:
-            b = _added(b, weight, _load_group(strip, person, 1))
-        if groups > 2:
-            c = _added(c, weight, _load_group(strip, person, 2))
-    store(sums, variant * STRIP, squared)
-    _store_group(sums, variant, 0, a)
-    if groups > 1:
-        _store_group(sums, variant, 1, b)
-    if groups > 2:
-        _store_group(sums, variant, 2, c)
+def _tabulate(table: np.ndarray, first_person: int, column: int, double: float, scratch: np.ndarray) -> None:
+    """The sums for every combination of each group of a word. A dosage of 2 counts `double`."""
+    for group in range(_GROUPS):
+        start, known = group * _COMBINATIONS * STRIP, STRIP
+        for person in range(first_person + 4 * group, first_person + 4 * group + 4):
+            for offset in range(0, STRIP, LANES):
+                once = load(table, (person, column + offset))
+                twice = once * broadcast(np.float32(double))
+                for at in range(start + offset, start + known, STRIP):
+                    others = load(scratch, at)
+                    store(scratch, at + known, others + once)
+                    store(scratch, at + 2 * known, others + twice)
+            known *= 3
 
 
 @kernel
-def add_rows(
-    words: np.ndarray,
-    analysed: np.ndarray,
-    usual: np.ndarray,
-    dosages: np.ndarray,
-    strip: np.ndarray,
-    groups: int,
-    sums: np.ndarray,
-) -> None:
-    """Add each person's row of `strip` to each variant's row of `sums`, times the dosage or its square.
+def add_calls(combinations: np.ndarray, table: np.ndarray, squared: int, scratch: np.ndarray, sums: np.ndarray) -> None:
+    """Add each person's row of `table` to sums[strip, variant * STRIP], times the dosage.
 
-    `words` are [word, variant]. `usual[variant]` repeats the code whose dosage is 0. The flat `dosages` hold
-    each variant's four dosages by code and then their squares. `strip` and `sums` are flat rows of STRIP.
+    The first `squared` strips take the dosage's square. `scratch` is SCRATCH zeros.
     """
-    for start in range(0, words.shape[1], _BATCH):
-        for word in range(len(words)):
-            for variant in range(start, min(start + _BATCH, words.shape[1])):
-                codes = peek(words, (word, variant))
-                differing = codes ^ peek(usual, variant)
-                people = (differing | differing >> 1) & peek(analysed, word)
-                # Spelt out, so that each copy of the loop is compiled for a constant number of groups.
-                if people and groups == 3:
-                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 3, sums)
-                elif people and groups == 2:
-                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 2, sums)
-                elif people:
-                    _add_word(codes, people, variant, WORD_PEOPLE * word, dosages, strip, 1, sums)
+    for strip in range(len(sums)):
+        own = sums[strip]
+        for word in range(len(combinations)):
+            _tabulate(table, WORD_PEOPLE * word, strip * STRIP, 4.0 if strip < squared else 2.0, scratch)
+            for variant in range(combinations.shape[1]):
+                numbers = peek(combinations, (word, variant))
+                for offset in range(0, STRIP, LANES):
+                    total = load(scratch, (numbers & 0xFF) * STRIP + offset)
+                    for group in range(1, _GROUPS):
+                        total += load(scratch, (group * _COMBINATIONS + (numbers >> 8 * group & 0xFF)) * STRIP + offset)
+                    store(own, variant * STRIP + offset, load(own, variant * STRIP + offset) + total)
+
+
+@kernel
+def add_missing(
+    words: np.ndarray, analysed: np.ndarray, means: np.ndarray, table: np.ndarray, squared: int, sums: np.ndarray
+) -> None:
+    """Likewise for sums[variant] and the people without a call, whose dosage is `means[variant]`."""
+    for variant in range(len(words)):
+        for word in range(words.shape[1]):
+            people = words[variant, word] & ~(words[variant, word] >> 1) & analysed[word]
+            while people:
+                person, people = WORD_PEOPLE * word + (lowest_bit(people) >> 1), without_lowest(people)
+                for column in range(0, table.shape[1], LANES):
+                    weight = broadcast(means[variant] * means[variant] if column < squared * STRIP else means[variant])
+                    at = variant, column
+                    store(sums, at, fma(weight, load(table, (person, column)), load(sums, at)))

@@ -19,8 +19,9 @@ _FRAGILE, _EXPLAINED = 0.03, 1e-8
 _REFIT_TOLERANCE = 2e-8
 
 
-#: Variants are summed in pieces of about this many calls, whose sums stay in the processor's cache.
-_PIECE_CALLS, _FEWEST_IN_PIECE = 2_560_000, 64
+#: Dosages are summed in pieces of about this many, and hard calls in pieces of this many variants, to stay in cache.
+#: The latter is no power of two, whose strides would all fall in one set of the cache.
+_PIECE_DOSAGES, _FEWEST_IN_PIECE, _PIECE_OF_CALLS = 2_560_000, 64, 2024
 
 #: A piece's rows, which of them have scores, and those ones' U, V and diagonal of B.
 Piece = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -103,7 +104,7 @@ class Tester:
         statistics.set_status(rows, counts[:, [0, 2, 3]].max(axis=1) < called, *self._limits)
         live = rows["status"] <= LOW_COUNT
         chosen = slice(None) if live.all() else live
-        scores, diagonal = self._fast.of_calls(words[chosen], counts[chosen], 2 * rows["frequency"][chosen])
+        scores, diagonal = self._fast.of_calls(words[chosen], 2 * rows["frequency"][chosen])
         return rows, live, scores.u, scores.v, diagonal
 
     def _dosage_piece(self, block: Block, *, exact: bool = False) -> Piece:
@@ -117,7 +118,7 @@ class Tester:
         return rows, live, scores.u, scores.v, diagonal
 
     def _in_pieces(self, block: Block, summed: Callable[[Block], Piece], *, exact: bool) -> Tested:
-        step = max(_PIECE_CALLS // self._samples, _FEWEST_IN_PIECE)
+        step = _PIECE_OF_CALLS if block.packed and not exact else max(_PIECE_DOSAGES // self._samples, _FEWEST_IN_PIECE)
         pieces = [summed(block.take(slice(start, start + step))) for start in range(0, max(len(block.values), 1), step)]
         rows, live, u, v, diagonal = map(np.concatenate, zip(*pieces, strict=True))
         return self._finished(block, rows, live, Scores(u, v), diagonal, exact=exact)

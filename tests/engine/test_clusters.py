@@ -28,6 +28,11 @@ def run_tiles(*arguments, usual=worker.run_tiles, calls=[]):
     return results if len(calls) < 3 else os.kill(os.getpid(), signal.SIGKILL)
 worker.run_tiles = run_tiles
 """
+DAWDLES = """
+import time
+from fastscan.engine import worker
+worker.run_tiles = lambda *arguments, usual=worker.run_tiles: time.sleep(0.1) or usual(*arguments)
+"""
 
 
 class Cluster:
@@ -107,7 +112,7 @@ def test_workers_die_and_are_replaced(name, jobs, expected, cli, tmp_path):
 
 def test_one_of_two_workers_dies(jobs, expected, cli, tmp_path):
     with Cluster(tmp_path) as cluster:
-        cluster.worker()
+        cluster.worker(DAWDLES)
         for name in SCANS:
             doomed = cluster.worker(DIES.replace("< 3", "< 1"))
             cluster.wait_for(2)

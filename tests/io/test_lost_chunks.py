@@ -86,7 +86,7 @@ def test_our_annotations(tmp_path, url):
 
 @pytest.mark.parametrize("shards", [None, (4, 4)])
 def test_anybodys_zarr(shards, tmp_path, url, capsys, monkeypatch):
-    zarr.create_array(tmp_path / "x.zarr", data=np.ones((5, 5)), chunks=(1, 1), shards=shards)
+    zarr.create_array(tmp_path / "x.zarr", shape=(5, 5), dtype=float, chunks=(1, 1), shards=shards)[:] = 1
     sources = f"{tmp_path}/x.zarr::/", f"{url}/x.zarr::/"
     for source in sources:
         assert frame_of(source).all(axis=None) and "chunks" not in capsys.readouterr().err
