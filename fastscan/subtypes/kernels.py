@@ -15,7 +15,7 @@ WORD_PEOPLE, _GROUPS = 32, 8
 STRIP = 16
 _COMBINATIONS = 3**4
 SCRATCH = _GROUPS * _COMBINATIONS * STRIP
-_LOW_BITS, _LOW_PAIRS, _LOW_NIBBLES = 0x5555555555555555, 0x3333333333333333, 0x0F0F0F0F0F0F0F0F
+_LOW_BITS, _FIRST_DIGITS = 0x5555555555555555, 0x0303030303030303
 
 
 @kernel
@@ -40,8 +40,11 @@ def number_combinations(words: np.ndarray, flipped: np.ndarray, combinations: np
             low, high = words[variant, word] & _LOW_BITS, words[variant, word] >> 1 & _LOW_BITS
             homozygous = low & high if flipped[variant] else _LOW_BITS ^ (low | high)
             digits = high & ~low | homozygous << 1
-            pairs = (digits & _LOW_PAIRS) + 3 * (digits >> 2 & _LOW_PAIRS)
-            combinations[word, variant] = (pairs & _LOW_NIBBLES) + 9 * (pairs >> 4 & _LOW_NIBBLES)
+            numbers = 0
+            # A byte ends at most 80, so no sum reaches the sign bit. Numba leaves signed overflow undefined.
+            for shift in (6, 4, 2, 0):
+                numbers = 3 * numbers + (digits >> shift & _FIRST_DIGITS)
+            combinations[word, variant] = numbers
 
 
 @inlined

@@ -97,6 +97,25 @@ def test_the_screens_drop_no_hit(seed, by_vuong):
         )
 
 
+@pytest.mark.parametrize("by_vuong", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_screens_pass_each_set_at_its_own_score_in_large_cohorts(seed, by_vuong):
+    """The bounds are closest where counts are large. Genes of one count overlap a prefix by very different amounts."""
+    generator, size, patients = np.random.default_rng(seed), 2 + seed % 2, 6000
+    counts = generator.choice([60, 600, 1500], 30 if size == 2 else 14)
+    leaning = generator.normal(0, 0.15 * (1 + seed), (len(counts), 2)) @ generator.normal(size=(2, patients))
+    calls = (leaning + generator.normal(size=leaning.shape)).argsort().argsort() < counts[:, None]
+    strata = np.arange(patients) % (1 if seed < 4 else 5)
+    counts = np.column_stack([calls[:, strata == stratum].sum(axis=1) for stratum in range(strata.max() + 1)])
+    cohort = Cohort(np.arange(len(calls)), np.arange(patients), bits.pack(calls), strata, counts)
+    scan = SetScan(cohort, Search(size, 10**5, Rules(by_vuong, 0.0, 0.0, -1.0, 2.0, np.inf, 1.0)))
+    everything = scan.run_tile((0, scan.size()), -np.inf).hits
+    floors = everything["score"][everything["score"] > 0.71] * (1 - 1e-8)
+    assert len(floors) > 3
+    for floor in floors[:: 1 + len(floors) // 60]:
+        assert len(scan.run_tile((0, scan.size()), floor).hits) == np.count_nonzero(everything["score"] >= floor)
+
+
 def test_sets_are_numbered_in_lexicographic_order():
     assert [tuple(tiles.set_at(rank, 9, 4)) for rank in range(126)] == list(itertools.combinations(range(9), 4))
 

@@ -12,6 +12,7 @@ from fastscan.numerics.tails import chi2_log_tail
 from fastscan.numerics.vectors import LANES, load, store
 from fastscan.numerics.weighted_chi2 import contour_log_tail, saddlepoint_log_tail
 
+pytestmark = pytest.mark.interpreted
 rough_log, close_log = fast_log.rough_log, fast_log.close_log
 
 

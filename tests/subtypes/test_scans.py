@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import shutil
 import subprocess
 
@@ -58,6 +59,17 @@ def test_rows_and_hits_equal_naive(tables, case, tmp_path, monkeypatch):
     used = genotypes[Naive(people).people.index]
     assert list(rows["n_missing"]) == list(used.isna().sum(axis=1))
     np.testing.assert_allclose(rows["effect_allele_frequency"], used.mean(axis=1) / 2, rtol=1e-5)
+
+
+def test_every_combination_of_calls_at_every_place_in_a_word(tables, tmp_path):
+    people = tables[1]
+    combinations = np.array(list(itertools.product([0, 1, 2, np.nan], repeat=4)))
+    calls = np.random.default_rng(0).binomial(2, [[0.2], [0.8]] * len(combinations), (512, len(people))).astype(float)
+    calls[:, :32] = np.tile(combinations.repeat(2, axis=0), 8)
+    genotypes = pd.DataFrame(calls, [f"snp{row}" for row in range(512)], people.index)
+    for folder, scores in (("fast", False), ("exact", True)):
+        subtypes.scan(genotypes, people, **SETTINGS, top=1, details=0, scores=scores, out=tmp_path / folder)
+    np.testing.assert_allclose(*(rows_of(tmp_path / folder)["statistic"] for folder in ("fast", "exact")), rtol=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))
