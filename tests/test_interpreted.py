@@ -1,11 +1,13 @@
 """Every kernel against `naive`, at sizes that plain Python can run. They run compiled too, like any test."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fastscan import coexpression, exclusivity, subtypes, survival
+from fastscan.exclusivity import tiles
 from fastscan.survival.tiles import TupleScan
 from tests.coexpression import test_scans as modules
 from tests.exclusivity import test_scans as sets
@@ -27,13 +29,14 @@ def test_survival(scan):
 
 
 def test_boxes_that_are_only_counted():
-    tuples = TupleScan(boxes.random_search(np.random.default_rng(3), 24, 500, min_deaths=12))
+    search = boxes.random_search(np.random.default_rng(3), 24, 500, min_deaths=12)
+    tuples = TupleScan(replace(search, exposure=np.ones(500)))
     tests, _ = boxes.exact_tests(tuples, itertools.combinations(range(1, 25), 3))
     assert sum(tuples.run_tile(tile, 1e6).counts["tests"] for tile, _ in tuples.tiles()) == len(tests) > 0
 
 
 def test_coexpression():
-    calls, values = modules.make_cross(0)
+    calls, values = modules.make_cross(0, loci=6)
     settings = {"min_cell": 8, "max_p": 1e-3, "pa_cutoff": 9}
     expected = coexpression.naive.scan(coexpression.naive.normal_scores(values), calls, **settings)
     hits = coexpression.scan(*modules.frames(calls, values), all_modules=True, **settings, **QUIET).hits
@@ -55,8 +58,9 @@ def test_subtypes(tmp_path):
 
 
 @pytest.mark.parametrize(("rank_by", "stratified"), [("exact", False), ("exact", True), ("vuong", False)])
-def test_exclusivity(rank_by, stratified):
-    calls, strata = sets.make_calls(3, 13, 130)
+def test_exclusivity(rank_by, stratified, monkeypatch):
+    monkeypatch.setattr(tiles, "_TILE_WORK", 1)  # later tiles have a floor, and so are screened
+    calls, strata = sets.make_calls(3, 21, 130)
     strata = strata if stratified else None
     hits = exclusivity.scan(**sets.frames(calls, strata), size=3, rank_by=rank_by, top=3, min_coverage=0, **QUIET).hits
     sets.assert_same(hits, sets.ranked(exclusivity.naive.scan(calls, 3, strata), rank_by)[:3])

@@ -44,7 +44,7 @@ class Run(NamedTuple):
 def fill_overlaps(genes: Genes, union: np.ndarray, start: int, stop: int, run: Run) -> None:
     """Fills a few places past `stop` too, for which the arrays have room."""
     for gene in range(start, stop, 2 * WIDE_LANES):
-        low = high = broadcast(np.int64(0))
+        low, high = broadcast(np.int64(0)), broadcast(np.int64(0))
         for word in range(len(union)):
             covered = broadcast(peek(union, word))
             low += popcounts(covered & load(genes.words, (word, gene)))

@@ -69,7 +69,7 @@ def group_sums(patients: Patients, first: int, second: int, third: int, genotype
 
 @inlined
 def _log_term(deaths: float, change: float) -> float:
-    return deaths * math.log1p(max(change / deaths, -1.0)) if deaths > 0 else 0.0
+    return deaths * np.log1p(max(change / deaths, -1.0)) if deaths > 0 else 0.0
 
 
 @inlined
