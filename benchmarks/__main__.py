@@ -1,56 +1,75 @@
-"""python -m benchmarks [PART...]: each scan beside its yardsticks, in one run, with the answers checked."""
+"""Each scan beside its yardsticks, in one run, with the answers checked.
+
+Without PARTS, all but `whole` run, which takes about half an hour. Keep the machine idle meanwhile.
+"""
 
 import importlib
-import json
+import os
 import platform
+import sys
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 
 import click
 from threadpoolctl import threadpool_info
 
-from benchmarks.measuring import Row, Setting, data_folder
+from benchmarks import page, records
+from benchmarks.measuring import Setting, data_folder
 from fastscan.numerics.vectors import LANES
 
-PARTS = ("survival", "coexpression", "subtypes", "exclusivity", "reading", "scale")
+USUAL = ("survival", "coexpression", "subtypes", "exclusivity", "reading", "cores", "tiles", "growth", "startup")
+DOCS = Path(__file__).parents[1] / "docs"
+_AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
 
 
-def machine() -> str:
+def _processor() -> dict[str, str]:
     lines = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
-    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
-    blas = ", ".join(
-        sorted({str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"})
-    )
-    return f"{name}; kernels with {LANES} lanes; BLAS for {blas}"
+    return {name.strip(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
 
 
-def table_line(row: Row) -> str:
-    ratios = "; ".join(f"**{_number(row.rate / rate)}** × {name} ({rate:.2g})" for name, rate in row.others.items())  # noqa: RUF001
-    return f"| {row.work} | {row.rate:.2g} {row.unit} | {ratios} |"
+def _instructions() -> str:
+    features = os.environ.get("NUMBA_CPU_NAME") != "generic" and _processor().get("flags", "")
+    return "AVX-512" if LANES == 16 else "AVX2" if features and "avx2" in features else "other"
 
 
-def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}" if value < 1e6 else f"{value:.1e}"
+def _machine() -> str:
+    about = _processor()
+    name = about.get("model name", platform.processor())
+    model = f" (family {about['cpu family']}, model {about['model']})" if "cpu family" in about else ""
+    blas = sorted({str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"})
+    return f"{name}{model} with {_instructions()} kernels and BLAS for {', '.join(blas)}"
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.argument("parts", nargs=-1, type=click.Choice([*USUAL, "whole"]))
 @click.option("--quick", is_flag=True, help="Tiny sizes: shows errors, not speed.")
+@click.option("--avx2", is_flag=True, help="Hold the kernels and BLAS to AVX2, on a machine that has AVX-512.")
 @click.option("--keep", type=Path, help="Folder for converted and simulated inputs.  [default: a temporary one]")
-@click.option("--json", "saved", type=Path, help="Also write the rows to this file.")
-def main(parts: tuple[str, ...], quick: bool, keep: Path | None, saved: Path | None) -> None:
-    rows = []
-    click.echo(f"{machine()}\n\n| work | a second | ratio to each yardstick (and its rate) |\n|---|---|---|")
+@click.option("--write", is_flag=True, help="Rewrite these parts of the performance page.")
+@click.option("--docs", type=Path, default=DOCS, help="The folder of that page.  [default: docs]")
+def main(parts: tuple[str, ...], quick: bool, avx2: bool, keep: Path | None, write: bool, docs: Path) -> None:
+    if quick and write and docs == DOCS:
+        raise click.UsageError("A quick run shows no speed. Give --docs another folder, or leave out --quick.")
+    if avx2 and not _AVX2.items() <= os.environ.items():  # both libraries read these as they load
+        os.execve(sys.executable, sys.orig_argv, os.environ | _AVX2)
+    click.echo(_machine())
     with tempfile.TemporaryDirectory() as folder:
-        for part in parts or PARTS:
-            for row in importlib.import_module(f"benchmarks.{part}").run(
-                Setting(keep or Path(folder), quick, data_folder())
-            ):
-                click.echo(table_line(row))
-                rows.append(asdict(row))
-    if saved:
-        saved.write_text(json.dumps({"machine": machine(), "rows": rows}, indent=1) + "\n")
+        setting = Setting((keep or Path(folder)).resolve(), quick, data_folder())
+        setting.folder.mkdir(parents=True, exist_ok=True)
+        for part in parts or USUAL:
+            measured: list[records.Record] = []
+            for record in importlib.import_module(f"benchmarks.{part}").run(setting):
+                if not measured:
+                    click.echo(f"\n{records.table_line(record.HEADER)}")
+                click.echo(records.table_line(record.cells()))
+                measured.append(record)
+            if write:
+                records.save(docs / "performance.json", _instructions(), part, _machine(), measured)
+                page.write(docs, docs / "performance.json")
 
 
 if __name__ == "__main__":

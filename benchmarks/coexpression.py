@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import Row, Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.measuring import Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.records import Row
 from fastscan import coexpression
 from fastscan.coexpression import naive
 

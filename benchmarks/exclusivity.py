@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import Row, Setting, agree, scan_seconds, timed
+from benchmarks.measuring import Setting, agree, scan_seconds, timed
+from benchmarks.records import Row
 from fastscan import exclusivity
 from fastscan.exclusivity import naive
 
@@ -22,7 +23,7 @@ def run(setting: Setting) -> Iterator[Row]:
     generator = np.random.default_rng(0)
     for size, genes in ((3, setting.pick(2000, 30)), (4, setting.pick(400, 20))):
         own = calls[:genes]
-        sample = [own.to_numpy()[generator.choice(genes, size, replace=False)] for _ in range(setting.pick(500, 3))]
+        sample = [own.to_numpy()[generator.choice(genes, size, replace=False)] for _ in range(setting.pick(5000, 3))]
         for rank_by, test, column in (("exact", naive.exact_p, "exact_p"), ("vuong", naive.vuong_z, "vuong_z")):
             seconds, result = scan_seconds(exclusivity.scan, own, size=size, rank_by=rank_by)
             naive_seconds, _ = timed(partial(list, map(test, sample)))

@@ -1,13 +1,17 @@
-"""What every benchmark shares: the clock, the BLAS ceiling, and the form of a result."""
+"""What every benchmark shares: the clock, the BLAS ceiling, and a small cluster."""
 
+import contextlib
 import os
+import subprocess
+import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
 
@@ -23,16 +27,6 @@ class Setting:
 
     def real(self, name: str) -> Path | None:
         return None if self.data is None or self.quick else self.data / name
-
-
-@dataclass
-class Row:
-    """Rates are a second on one core."""
-
-    work: str
-    unit: str
-    rate: float
-    others: dict[str, float] = field(default_factory=dict)
 
 
 def data_folder() -> Path | None:
@@ -57,6 +51,25 @@ def scan_seconds(scan: Callable[..., Any], *inputs: Any, **options: Any) -> tupl
     """A whole scan's `scan` seconds on one core, and its result."""
     result = scan(*inputs, **{"workers": 1, "details": 0, "quiet": True, "no_report": True} | options)
     return result.record["seconds"]["scan"], result
+
+
+def command_seconds(words: Sequence[Any], folder: Path, **environment: str) -> float:
+    """The time of a fastscan command, run in `folder`."""
+    start, line = time.perf_counter(), [sys.executable, "-m", "fastscan", *map(str, words)]
+    ended = subprocess.run(line, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+    if ended.returncode:
+        raise RuntimeError(ended.stderr)
+    return time.perf_counter() - start
+
+
+@contextlib.contextmanager
+def two_workers() -> Iterator[Client]:
+    """Each worker is a process with one thread. The scheduler runs in this process."""
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def agree(found: Any, expected: Any, tolerance: float, what: str) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 import fastscan
-from benchmarks.measuring import Row, Setting, agree, timed
+from benchmarks.measuring import Setting, agree, timed
+from benchmarks.records import Row
 from fastscan.io.matrices import read_matrix
 from fastscan.io.options import FileOptions
 

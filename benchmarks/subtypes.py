@@ -11,7 +11,8 @@ import pandas as pd
 from bed_reader import open_bed
 
 import fastscan
-from benchmarks.measuring import Row, Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.measuring import Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.records import Row
 from fastscan import subtypes
 from fastscan.subtypes import naive
 from fastscan.subtypes.simulation import COVARIATES, MARKERS

@@ -9,7 +9,8 @@ import pandas as pd
 import statsmodels.api as sm
 
 import fastscan
-from benchmarks.measuring import Row, Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.measuring import Setting, agree, blas_flops, scan_seconds, timed
+from benchmarks.records import Row
 from fastscan import survival
 from fastscan.io.matrices import read_matrix
 from fastscan.io.options import FileOptions

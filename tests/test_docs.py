@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,20 +12,21 @@ import nbclient
 import numpy as np
 import pytest
 
+from benchmarks import page, records
 from scripts import command_reference
 
 ROOT = Path(__file__).parents[1]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["survival.md", "coexpression.md", "subtypes.md", "exclusivity.md", "clusters.md"])
-def test_commands(page, tmp_path):
+@pytest.mark.parametrize("name", ["survival.md", "coexpression.md", "subtypes.md", "exclusivity.md", "clusters.md"])
+def test_commands(name, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     ended = subprocess.run(
-        ["bash", "-ec", "\n".join(blocks(page, "sh"))], cwd=tmp_path, env=environment, capture_output=True, text=True
+        ["bash", "-ec", "\n".join(blocks(name, "sh"))], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert ended.returncode == 0 and "could not be drawn" not in ended.stderr, ended.stderr
     assert list(tmp_path.glob("*/report.html"))
@@ -63,10 +65,26 @@ def test_notebooks(name, monkeypatch, tmp_path):
     assert "text/html" in shown and (name == "cluster" or "image/png" in shown)
 
 
-def test_the_benchmarks_and_the_validation_run_and_agree():
-    for module, expected in (("benchmarks", "BLAS ceiling"), ("benchmarks.validation", "Vuong")):
-        ended = subprocess.run([sys.executable, "-m", module, "--quick"], cwd=ROOT, capture_output=True, text=True)
-        assert ended.returncode == 0 and expected in ended.stdout, ended.stderr
+def quick(module, *words):
+    ended = subprocess.run([sys.executable, "-m", module, "--quick", *words], cwd=ROOT, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+def test_the_benchmarks_run_agree_and_write_their_page(tmp_path):
+    shutil.copy(ROOT / "docs/performance.md", tmp_path)
+    printed = [line for line in quick("benchmarks", "--write", "--docs", tmp_path).splitlines() if "|" in line]
+    assert "BLAS ceiling" in printed[1] and set(printed) < set((tmp_path / "performance.md").read_text().splitlines())
+    assert {path.name for path in tmp_path.glob("*.png")} == {"ratios.png", "growth.png"}
+
+
+def test_the_performance_page_shows_what_was_measured():
+    text = (ROOT / "docs/performance.md").read_text()
+    assert text == page.filled(text, records.load(ROOT / "docs/performance.json"))
+
+
+def test_the_validation_runs():
+    assert "Vuong" in quick("benchmarks.validation")
 
 
 def test_the_demo_finds_what_it_planted(cli):

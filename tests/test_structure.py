@@ -1,6 +1,7 @@
 """The rules of imports, and a quick --help."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import fastscan
+from scripts import mutants
 from scripts.command_reference import leaves
 
 PACKAGE = Path(fastscan.__file__).parent
@@ -53,3 +55,11 @@ def test_help_needs_no_numerical_library_and_gives_every_default():
         for option in command.params:
             if option.param_type_name == "option" and not (option.is_flag or option.required or option.name == "out"):
                 assert "[default: " in option.help, (name, option.name)
+
+
+def test_every_file_of_kernels_has_deliberate_faults_that_still_apply():
+    faults = list(mutants.listed())
+    compiled = {path for path in PACKAGE.rglob("*.py") if re.search("^@(kernel|inlined)", path.read_text(), re.M)}
+    assert {PACKAGE / fault.file for fault in faults} == compiled
+    for fault in faults:
+        compile(fault.source(), fault.file, "exec")

@@ -75,7 +75,7 @@ def _set_stop(own: np.ndarray, other: np.ndarray, min_cell: int, stop: int, path
     """Whether two loci leave enough samples in every cell."""
     left = right = both = 0
     for sample in range(len(own)):
-        a, b = np.int64(own[sample]), np.int64(other[sample])
+        a, b = int(own[sample]), int(other[sample])
         left, right, both = left + a, right + b, both + (a & b)
     sizes, nats = (len(own) - left - right + both, right - both, left - both, both), 0.0
     if min(sizes) < min_cell:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Checkpoint:
         for name in self.streams:
             with open(self.stream_path(name), "rb") as file:
                 os.fsync(file.fileno())
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for stage, tally in self.tallies.items():
             arrays[f"{stage}/hits"] = tally.hits
             arrays.update({f"{stage}/counts/{name}": count for name, count in tally.counts.items()})
