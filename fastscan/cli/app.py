@@ -1,5 +1,6 @@
 """The command tree, and how faults become exit statuses."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -46,7 +47,9 @@ for _command in (
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    sys.exit(run(arguments))
+    status = run(arguments)
+    gc.freeze()  # spares the exit a third of a second of collecting the libraries' objects
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
