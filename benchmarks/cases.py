@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,9 @@ class Case:
         if self.name == "subtypes":
             options |= {"out": self.inputs["genotypes"].parent / f"out{copy}", "force": True}
         return scan_seconds(scans[self.name], **self.inputs, **options)[1].record
+
+    def load_kernels(self) -> None:
+        self.scan(os.getpid())
 
 
 def simulated(name: str, samples: int, features: int, folder: Path) -> Case:

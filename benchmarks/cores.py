@@ -1,33 +1,34 @@
 """Two cores beside one, and beside two independent runs, which show what the two cores can give."""
 
-import statistics
 from collections.abc import Iterator
+from pathlib import Path
 
-from benchmarks.cases import SHAPES, TINY, fresh_processes, simulated
+from benchmarks.cases import SHAPES, TINY, Case, fresh_processes, simulated
 from benchmarks.measuring import Setting, two_workers
 from benchmarks.records import Row
 
-#: Enough for a few seconds, and many tiles.
-_FEATURES = {"survival": 2400, "coexpression": 1536, "subtypes": 400_000, "exclusivity": 1600}
+#: Enough for about half a minute on one core.
+_FEATURES = {"survival": 4500, "coexpression": 2304, "subtypes": 1_600_000, "exclusivity": 3200}
+
+
+def _rate(record: dict) -> float:
+    return 1 / record["seconds"]["scan"]
+
+
+def _on_a_cluster(case: Case, folder: Path) -> float:
+    """The cluster ends at once, as even an idle one takes processor time."""
+    with two_workers() as client:
+        client.run(simulated(case.name, *TINY[case.name], folder).load_kernels)
+        return _rate(case.scan(client=client))
 
 
 def run(setting: Setting) -> Iterator[Row]:
-    with two_workers() as client, fresh_processes(2) as processes:
+    with fresh_processes(2) as processes:
         for name, (usual, _) in SHAPES.items():
             samples, features = setting.pick((usual, _FEATURES[name]), TINY[name])
             case = simulated(name, samples, features, setting.folder)
-            rounds = []
-            # The first round of a cluster would count its workers' loading of the kernels. The median leaves it out.
-            for _ in range(setting.pick(3, 1)):
-                records = [
-                    case.scan(),
-                    case.scan(workers=2),
-                    case.scan(client=client),
-                    *processes.map(case.scan, (1, 2)),
-                ]
-                one, threads, cluster, *apart = (1 / record["seconds"]["scan"] for record in records)
-                rounds.append((one, threads, cluster, sum(apart)))
-            one, threads, cluster, both = map(statistics.median, zip(*rounds, strict=True))
+            threads, one, cluster = _rate(case.scan(workers=2)), _rate(case.scan()), _on_a_cluster(case, setting.folder)
+            both = sum(map(_rate, processes.map(case.scan, (1, 2))))
             yardsticks = {"one thread": one, "two independent runs": both}
             yield Row(f"{name}, two threads", "scans", threads, yardsticks)
             yield Row(f"{name}, two processes", "scans", cluster, yardsticks)

@@ -23,7 +23,7 @@ def _measure(setting: Setting, name: str, axis: str, shapes: list[tuple[int, int
 
 def run(setting: Setting) -> Iterator[Growth]:
     for name, (usual, _) in SHAPES.items():
-        simulated(name, *TINY[name], setting.folder).scan()  # so that no process's memory counts the compiler
+        simulated(name, *TINY[name], setting.folder).load_kernels()  # so that no process's memory counts the compiler
         samples, features = setting.pick((usual, _FEATURES[name]), TINY[name])
         yield _measure(setting, name, "samples", [(samples * by, features) for by in setting.pick((1, 3, 10), (1, 2))])
         yield _measure(setting, name, "features", [(samples, features * by) for by in setting.pick((1, 2, 4), (1, 2))])

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -66,6 +67,7 @@ def command_seconds(words: Sequence[Any], folder: Path, **environment: str) -> f
 def two_workers() -> Iterator[Client]:
     """Each worker is a process with one thread. The scheduler runs in this process."""
     with (
+        mock.patch.dict(os.environ),  # Dask sets its workers' variables here, and later processes would inherit them
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local,
         Client(local, set_as_default=False) as client,
     ):

@@ -1,5 +1,7 @@
 """What runs in a cluster's worker."""
 
+import contextlib
+import ctypes
 import pickle
 import time
 
@@ -9,6 +11,15 @@ from fastscan.engine.scan import Scan, TileResult
 from fastscan.numerics.jit import compile_lock
 
 _compiled: set[type] = set()
+#: glibc's numbers for M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, with the most that it would raise each to by itself.
+_MALLOC_SETTINGS = {-1: 64 << 20, -3: 32 << 20}
+
+
+def _reuse_freed_memory() -> None:
+    """Dask's nanny has glibc return every freed array to the system. Each tile then pays for fresh pages."""
+    with contextlib.suppress(AttributeError, OSError):  # another C library
+        for setting, value in _MALLOC_SETTINGS.items():
+            ctypes.CDLL(None).mallopt(setting, value)
 
 
 def unpack(pickled: bytes) -> Scan:
@@ -21,6 +32,7 @@ def run_tiles(pickled_tiles: bytes, scan: Scan, floor: float) -> tuple[list[Tile
         with compile_lock():
             scan.compile()
             threadpool_limits(1)
+            _reuse_freed_memory()
         _compiled.add(type(scan))
     start = time.perf_counter()
     results = [scan.run_tile(tile, floor) for tile in pickle.loads(pickled_tiles)]

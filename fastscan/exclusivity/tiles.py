@@ -18,6 +18,8 @@ from fastscan.numerics import bits
 
 BINS = 1 << 16
 _TILE_WORK = 1_500_000_000
+#: Small scans, and pilots, are cut finer, so that they too use several cores.
+_FEWEST_TILES, _SETS_NOT_WORTH_CUTTING = 32, 100_000
 _MOST_TILES = 5_000_000
 _CACHE_SLOTS = 65521
 _PILOT_SHARE = 3
@@ -80,7 +82,8 @@ class SetScan(Scan):
         rules = search.rules
         unscreened = rules.low < np.inf or (rules.by_vuong and rules.false_positive + rules.false_negative > 0)
         work = (20 + len(self._genes.words) + 400 * (len(sizes) - 1)) * (100 if unscreened else 1)
-        self._length = max(_TILE_WORK // work, 1000, self.size() // _MOST_TILES if self.size() < 10**16 else 0)
+        length = min(_TILE_WORK // work, max(self.size() // _FEWEST_TILES, _SETS_NOT_WORTH_CUTTING))
+        self._length = max(length, 1000, self.size() // _MOST_TILES if self.size() < 10**16 else 0)
 
     def size(self) -> int:
         fixed = self.search.fixed is not None
