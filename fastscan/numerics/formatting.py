@@ -1,6 +1,7 @@
 """Numbers as text, fast enough to write a row for each of millions of variants without holding the GIL."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,16 +10,39 @@ from fastscan.numerics.jit import inlined, kernel
 #: What a column holds: a whole number, a real one, the natural logarithm of one, or an index into words.
 WHOLE, REAL, LOGGED, WORD = range(4)
 _POWERS = 10 ** np.arange(19)
-_ZERO, _TAB, _NEWLINE, _MINUS, _POINT, _E, _N, _A = b"0\t\n-.eNA"
+_ZERO, _TAB, _NEWLINE, _QUOTE, _MINUS, _POINT, _E, _N, _A = b'0\t\n"-.eNA'
 _CELL_BYTES = 32
 
 
-def formatted_rows(values: np.ndarray, kinds: list[int], digits: int, words: list[str]) -> list[str]:
-    """Each row of float64[rows, columns] as tab-separated text, with `digits` significant digits and NA for NaN."""
+def formatted_lines(
+    values: np.ndarray, kinds: list[int], digits: int, words: Sequence[str] = (), labels: Sequence[list[str]] = ()
+) -> bytes:
+    """Each row of float64[rows, columns] as a tab-separated line, with `digits` significant digits and NA for NaN.
+
+    The columns of `labels` come first. A label that holds a tab or a quote must be quoted already.
+    """
+    if any(len(column) != len(values) for column in labels):
+        raise ValueError("Each column of labels needs one for every row.")
+    columns = [("\t".join(column) + "\t").encode() for column in labels]
+    cells, starts = np.frombuffer(b"".join(columns), np.uint8), np.cumsum([0, *map(len, columns)])[:-1]
     spelled = np.array([word.encode() for word in words], f"S{_CELL_BYTES}").view(np.uint8).reshape(-1, _CELL_BYTES)
-    text = np.empty(values.size * _CELL_BYTES, np.uint8)
-    length = _format(np.ascontiguousarray(values), np.array(kinds), digits, spelled, text)
-    return text[:length].tobytes().decode().split("\n")[:-1]
+    text = np.empty(len(cells) + values.size * _CELL_BYTES, np.uint8)
+    length = _format(cells, starts, np.ascontiguousarray(values), np.array(kinds), digits, spelled, text)
+    return text[:length].tobytes()
+
+
+@inlined
+def _put_labels(cells: np.ndarray, starts: np.ndarray, text: np.ndarray, at: int) -> int:
+    """The next cell of each column, with its tab. `starts` moves on to the cells after them."""
+    for column in range(len(starts)):
+        source, quoted, ended = starts[column], False, False
+        while not ended and source < len(cells):
+            letter = cells[source]
+            text[at], at, source = letter, at + 1, source + 1
+            quoted ^= letter == _QUOTE
+            ended = letter == _TAB and not quoted
+        starts[column] = source
+    return at
 
 
 @inlined
@@ -62,9 +86,18 @@ def _put_real(log10: float, digits: int, text: np.ndarray, at: int) -> int:
 
 
 @kernel
-def _format(values: np.ndarray, kinds: np.ndarray, digits: int, words: np.ndarray, text: np.ndarray) -> int:
+def _format(
+    cells: np.ndarray,
+    starts: np.ndarray,
+    values: np.ndarray,
+    kinds: np.ndarray,
+    digits: int,
+    words: np.ndarray,
+    text: np.ndarray,
+) -> int:
     at = 0
     for row in range(len(values)):
+        at = _put_labels(cells, starts, text, at)
         for column in range(len(kinds)):
             value, kind = values[row, column], kinds[column]
             if not abs(value) < np.inf:

@@ -18,7 +18,7 @@ from fastscan.io.files import new_files, write_atomically
 from fastscan.io.genotypes.blocks import Variants
 from fastscan.io.positions import bare_chromosome, chromosome_number
 from fastscan.messages import journal, log
-from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_rows
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_lines
 from fastscan.numerics.tails import chi2_log_tail
 from fastscan.subtypes.designs import Design
 from fastscan.subtypes.options import ExportOptions
@@ -123,7 +123,7 @@ def _oddities(variants: Variants) -> Counter[str]:
 
 def _lines(variants: Variants, records: np.ndarray, beta: np.ndarray, error: np.ndarray) -> bytes:
     values = np.column_stack([beta, error, records["frequency"], chi2_log_tail((beta / error) ** 2), records["n"]])
-    numbers = formatted_rows(values, [REAL, REAL, REAL, LOGGED, WHOLE], EXACT_DIGITS, [])
+    numbers = formatted_lines(values, [REAL, REAL, REAL, LOGGED, WHOLE], EXACT_DIGITS).decode().splitlines()
     renamed = {
         name: _CHROMOSOMES.get(chromosome_number(name), chromosome_number(name)) for name in set(variants.chromosome)
     }

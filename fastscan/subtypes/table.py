@@ -9,7 +9,7 @@ import pandas as pd
 
 from fastscan.io.genotypes.blocks import Variants
 from fastscan.io.result_tables import safe_text
-from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_rows
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_lines
 from fastscan.subtypes.statistics import ROW, STATUSES
 
 VARIANTS_FILE = "variants.tsv.gz"
@@ -37,11 +37,8 @@ def variant_lines(variants: Variants, rows: np.ndarray, df: int, mixed: bool, di
         np.column_stack([values for values, _ in numbers.values()]).astype(float, copy=False),
         [kind for _, kind in numbers.values()],
     )
-    labels = (safe_labels(getattr(variants, field)) for field in _LABELS.values())
-    lines = map(
-        "\t".join, zip(*labels, formatted_rows(values, kinds, digits, [*STATUSES, "FALSE", "TRUE"]), strict=True)
-    )
-    return ("\n".join(lines) + "\n").encode() if len(rows) else b""
+    labels = [safe_labels(getattr(variants, field)) for field in _LABELS.values()]
+    return formatted_lines(values, kinds, digits, [*STATUSES, "FALSE", "TRUE"], labels)
 
 
 def safe_labels(labels: np.ndarray) -> list[str]:

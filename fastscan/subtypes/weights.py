@@ -16,7 +16,11 @@ class Weights:
         overlap = np.concatenate(blocks, axis=2)
         whitener = linalg.solve_triangular(null.cholesky(), np.eye(len(null.estimate)), lower=True)
         self.score = null.residuals @ design
-        self.curvature = (design.T @ weighted)[:, *np.triu_indices(self.columns)]
+        upper = np.triu_indices(self.columns)
+        self.curvature = (design.T @ weighted)[:, *upper]
+        #: Where each element of the symmetric B lies among the columns of `curvature`.
+        self._place = np.zeros((self.columns, self.columns), np.int64)
+        self._place[upper] = self._place.T[upper] = np.arange(len(upper[0]))
         #: [people, columns * parameters]
         self.overlap = (overlap.reshape(-1, len(whitener)) @ whitener.T).reshape(len(overlap), -1)
 
@@ -25,9 +29,7 @@ class Weights:
         return self.assemble(centred @ self.score, centred**2 @ self.curvature, centred @ self.overlap)
 
     def assemble(self, u: np.ndarray, b: np.ndarray, h: np.ndarray) -> tuple[Scores, np.ndarray]:
-        size = self.columns
-        place = np.zeros((size, size), np.int64)
-        place[np.triu_indices(size)] = place.T[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
+        size, place = self.columns, self._place
         h = h.reshape(len(u), size, self.overlap.shape[1] // size)
         v = b[:, place].astype(float) - h @ h.transpose(0, 2, 1)
         return Scores(np.ascontiguousarray(u, float), np.ascontiguousarray(v)), b[:, np.diagonal(place)].astype(float)

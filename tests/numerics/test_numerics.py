@@ -1,11 +1,14 @@
+import csv
+import io
 import math
 
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from fastscan.io.result_tables import safe_text
 from fastscan.numerics import fast_log
-from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_rows
+from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_lines
 from fastscan.numerics.jit import kernel
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail
@@ -60,8 +63,23 @@ def test_formatted_numbers_read_back(digits):
         generator.normal(size=2000) * 10.0 ** generator.integers(-20, 20, 2000), [0, 1, 100, 0.1, 999999.96, 1e-4, -0.5]
     )
     np.testing.assert_allclose(
-        np.array(formatted_rows(values[:, None], [REAL], digits, []), float), values, rtol=6 * 10.0**-digits
+        np.array(formatted_lines(values[:, None], [REAL], digits).split(), float), values, rtol=6 * 10.0**-digits
     )
-    assert formatted_rows(
-        np.array([[-30, np.nan, math.log(2.5) - 400 * math.log(10), 1]]), [WHOLE, REAL, LOGGED, WORD], 6, ["a", "bc"]
-    ) == ["-30\tNA\t2.5e-400\tbc"]
+    assert (
+        formatted_lines(
+            np.array([[-30, np.nan, math.log(2.5) - 400 * math.log(10), 1]]),
+            [WHOLE, REAL, LOGGED, WORD],
+            6,
+            ["a", "bc"],
+        )
+        == b"-30\tNA\t2.5e-400\tbc\n"
+    )
+
+
+def test_labels_stay_in_their_columns():
+    names = ["", "a\tb", 'say "\t" twice', "é\n", '"', "\0"]
+    labels = [[safe_text(name) for name in column] for column in (names, names[::-1])]
+    text = formatted_lines(np.arange(6.0)[:, None], [WHOLE], 6, labels=labels).decode()
+    expected = [[first, second, str(row)] for row, (first, second) in enumerate(zip(names, names[::-1], strict=True))]
+    assert list(csv.reader(io.StringIO(text), delimiter="\t")) == expected
+    assert formatted_lines(np.zeros((0, 1)), [WHOLE], 6, labels=[[]]) == b""

@@ -74,7 +74,7 @@ class Bed(Genotypes):
             raise InputError(
                 f"{self._bim}, line {offset + wrong + 1}: a line needs six columns, the fourth a position. Correct it."
             )
-        table = np.array(fields, object).reshape(-1, 6)[start - offset : stop - offset]
+        table = np.fromiter(fields, object, len(fields)).reshape(-1, 6)[start - offset : stop - offset]
         return Variants.biallelic(start, *table.T[[0, 3, 1, 5, 4]])
 
     def read(self, start: int, stop: int) -> Block:
