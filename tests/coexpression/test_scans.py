@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from fastscan import InputError, coexpression
-from fastscan.coexpression import model, naive
+from fastscan.coexpression import model, naive, tiles
 from fastscan.coexpression.loci import filled
 from fastscan.coexpression.tiles import Criteria, ModuleScan
 
@@ -76,6 +76,27 @@ def test_the_count_of_tests():
     assert (record["tests"], record["skipped"]) == (count, 21 * 36 - count)
 
 
+def all_bounds(calls, values):
+    """The cross, its modules that can be tested, and the bound of each in float64."""
+    cross = model.Cross(naive.normal_scores(values), calls.astype(np.uint8))
+    pairs = [
+        pair
+        for pair in itertools.combinations(range(len(calls)), 2)
+        if np.bincount(2 * calls[pair[0]] + calls[pair[1]], minlength=4).min() >= 4
+    ]
+    genes = np.array([pair for pair in itertools.combinations(range(len(values)), 2) if pair not in ((0, 2), (1, 3))])
+    modules = np.hstack([genes.repeat(len(pairs), axis=0), np.tile(pairs, (len(genes), 1))])
+    return cross, modules, model.free_variance_ratio(model.cell_sums(cross, modules))
+
+
+def assert_nothing_dropped(cross, modules, bounds, cutoff):
+    """Returns how many modules pass the screen."""
+    scan = ModuleScan(cross, Criteria(4, 0, max(stats.chi2.sf(cutoff, 1), 1e-300), None), 10)
+    passed = {tuple(module) for tile, _ in scan.tiles() for batch in scan.screened(tile) for module in batch.tolist()}
+    assert passed >= set(map(tuple, modules[~(bounds < cutoff)].tolist()))
+    return len(passed)
+
+
 @pytest.mark.parametrize(
     ("seed", "samples", "loci", "step"),
     [
@@ -90,23 +111,22 @@ def test_the_count_of_tests():
 def test_the_fast_logarithm_and_running_sums_drop_no_hit(seed, samples, loci, step):
     calls, values = make_cross(seed, samples, 38 if samples < 1000 else 12, loci, step)
     values[6:] += np.random.default_rng(seed).choice([0, 1, 8], (len(values) - 6, 1)) * values[0]
-    cross = model.Cross(naive.normal_scores(values), calls.astype(np.uint8))
-    pairs = [
-        pair
-        for pair in itertools.combinations(range(loci), 2)
-        if np.bincount(2 * calls[pair[0]] + calls[pair[1]], minlength=4).min() >= 4
-    ]
-    genes = np.array([pair for pair in itertools.combinations(range(len(values)), 2) if pair not in ((0, 2), (1, 3))])
-    modules = np.hstack([genes.repeat(len(pairs), axis=0), np.tile(pairs, (len(genes), 1))])
-    bounds = model.free_variance_ratio(model.cell_sums(cross, modules))
+    cross, modules, bounds = all_bounds(calls, values)
     for share in (0.8, 0.99):
-        cutoff = np.nanquantile(bounds, share, method="lower")
-        scan = ModuleScan(cross, Criteria(4, 0, max(stats.chi2.sf(cutoff, 1), 1e-300), None), 10)
-        passed = {
-            tuple(module) for tile, _ in scan.tiles() for batch in scan.screened(tile) for module in batch.tolist()
-        }
-        assert passed >= set(map(tuple, modules[~(bounds < cutoff)].tolist()))
-    assert len(passed) < 0.5 * len(modules)
+        passed = assert_nothing_dropped(cross, modules, bounds, np.nanquantile(bounds, share, method="lower"))
+    assert passed < 0.5 * len(modules)
+
+
+def test_each_module_passes_at_its_own_bound():
+    cross, modules, bounds = all_bounds(*make_cross(6, samples=200))
+    for cutoff in np.sort(bounds)[-100:]:
+        assert_nothing_dropped(cross, modules, bounds, cutoff)
+
+
+def test_a_sweep_goes_on_where_its_list_filled(monkeypatch):
+    monkeypatch.setattr(tiles, "_EXACT_BATCH", 1)
+    cross, modules, bounds = all_bounds(*make_cross(7, samples=100, genes=48, loci=24))
+    assert_nothing_dropped(cross, modules, bounds, np.median(bounds))
 
 
 def optimised_deviance(x, y, blocks, means=None):

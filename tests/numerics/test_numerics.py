@@ -76,6 +76,10 @@ def test_formatted_numbers_read_back(digits):
     )
 
 
+def test_rounding_up_carries_into_the_exponent():
+    assert formatted_lines(np.array([[9.9999996e-8, 9.9999996]]), [REAL, REAL], 6) == b"1e-7\t10\n"
+
+
 def test_labels_stay_in_their_columns():
     names = ["", "a\tb", 'say "\t" twice', "é\n", '"', "\0"]
     labels = [[safe_text(name) for name in column] for column in (names, names[::-1])]

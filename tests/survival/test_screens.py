@@ -56,7 +56,7 @@ def test_screens_pass_every_point_of_a_box_at_its_own_statistic(seed):
 
 
 def exact_tests(tuples, triplets):
-    tests = np.array([(*genes, kind) for genes in triplets for kind in range(12)])
+    tests = np.array([(*genes, kind) for genes in triplets for kind in tuples.search.types])
     sums = sums_of(tuples.patients, tests)
     done = sums.testable(tuples.search.min_deaths)
     return tests[done], sums.statistic()[done]
@@ -97,6 +97,33 @@ def test_boxes_drop_no_hit_and_miss_no_test(seed, monkeypatch):
     generator = np.random.default_rng(seed)
     tuples = TupleScan(random_search(generator, 56, int(generator.integers(200, 2500))))
     assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 57), 3)))
+
+
+def test_exposures_too_small_for_the_integer_sums():
+    search = random_search(np.random.default_rng(3), 40, 1500, types=(0, 2, 4))
+    calls = bits.unpack(search.altered, 1500)
+    # One patient takes up the integers' range. With every gene altered, they are in no group of these types.
+    calls[:, 0], search.exposure[0] = True, 1e12 * search.exposure.max()
+    tuples = TupleScan(replace(search, altered=bits.pack(calls)))
+    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 41), 3)))
+
+
+def test_a_group_with_deaths_but_no_exposure_is_not_counted():
+    search = random_search(np.random.default_rng(4), 56, 1500, min_deaths=1)
+    calls = bits.unpack(search.altered, 1500)
+    search.exposure[calls[20] | calls[40]] = 0
+    tuples = TupleScan(search)
+    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 57), 3)))
+
+
+def test_a_run_of_like_genes_too_long_for_one_bundle():
+    generator = np.random.default_rng(5)
+    search = random_search(generator, 80, 900)
+    calls = bits.unpack(search.altered, 900)
+    calls[10:70] = calls[10]
+    calls[10:70, :12] = generator.random((60, 12)) < 0.5
+    tuples = TupleScan(replace(search, altered=bits.pack(calls)))
+    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 81), 3)))
 
 
 def test_triplets_across_panels():

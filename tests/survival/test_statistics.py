@@ -44,6 +44,16 @@ def cohort():
     return make_cohort("unordered", patients=900)
 
 
+def test_groups_hold_the_patients_that_naive_counts(cohort):
+    calls, clinical = cohort
+    genes, dead = ["G4", "G7", "G11"], clinical["event"].to_numpy()
+    sizes, deaths, _ = naive.genotype_sums(calls.loc[genes].to_numpy(), dead, dead)
+    hits = survival.test(calls, clinical, genes=genes, quiet=True).hits.set_index("type")
+    for kind in "abcdefghijkl":
+        groups = [int(genotype, 2) for genotype in naive.TYPES[kind].split()]
+        assert list(hits.filter(regex=r"^(n|deaths)_\d").loc[kind]) == [*sizes[groups], *deaths[groups]]
+
+
 def outside_cox(clinical, design):
     model = sm.PHReg(
         clinical["time"].to_numpy(),
