@@ -109,11 +109,13 @@ def test_exposures_too_small_for_the_integer_sums():
 
 
 def test_a_group_with_deaths_but_no_exposure_is_not_counted():
-    search = random_search(np.random.default_rng(4), 56, 1500, min_deaths=1)
+    search = random_search(np.random.default_rng(4), 56, 1500, min_deaths=12)
     calls = bits.unpack(search.altered, 1500)
     search.exposure[calls[20] | calls[40]] = 0
     tuples = TupleScan(search)
-    assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 57), 3)))
+    tests, statistics = exact_tests(tuples, itertools.combinations(range(1, 57), 3))
+    assert_nothing_dropped(tuples, tests, statistics)
+    assert sum(tuples.run_tile(tile, 1e9).counts["tests"] for tile, _ in tuples.tiles()) == len(tests)
 
 
 def test_a_run_of_like_genes_too_long_for_one_bundle():
