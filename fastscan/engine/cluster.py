@@ -125,7 +125,8 @@ class Cluster:
             batches = (list(itertools.islice(tiles, batch_size)) for _ in range(room))
             if work := [pickle.dumps(batch) for batch in batches if batch]:
                 keys = [f"{name}-{next(numbers)}" for _ in work]
-                for future in self._client.map(task, work, [shared] * len(work), [sink.floor] * len(work), key=keys):
+                arguments = work, [shared] * len(work), [sink.floor] * len(work)
+                for future in self._client.map(task, *arguments, key=keys, fifo_timeout="0 ms"):
                     future.add_done_callback(lambda _: finished.set())
                     pending.append(future)
             if not pending:

@@ -27,6 +27,11 @@ class Executor(Protocol):
     def run(self, scan: Scan, tiles: Iterator[Any], sink: Sink) -> None: ...
 
 
+def _oldest_first(state: dict[str, Any]) -> None:
+    """Dask takes the task that became ready last. An old tile would wait out the window, and then run alone."""
+    state["ready"].sort(key=lambda key: key[1], reverse=True)
+
+
 class Threads:
     """Each tile is a task, and so is each merge. Merges form a chain, and a tile waits for the merge that
     lies one window behind it, which bounds the results in memory."""
@@ -59,6 +64,8 @@ class Threads:
         def merge(result: TileResult, *_: None) -> None:
             context.run(sink.take, result)
 
+        # Of Dask's five callbacks, those for the start and for the end of each task.
+        hooks = None, lambda _, state: _oldest_first(state), None, lambda *given: _oldest_first(given[3]), None
         window = 4 * self._workers
         while batch := list(itertools.islice(tiles, max(_TILES_PER_GRAPH, 16 * window))):
             graph: dict[Any, Any] = {}
@@ -67,7 +74,7 @@ class Threads:
                 graph["tile", index] = (partial(guarded, run_tile, tile), *gate)
                 previous = [("merge", index - 1)] if index else []
                 graph["merge", index] = (partial(guarded, merge), ("tile", index), *previous)
-            get(graph, [("merge", len(batch) - 1)], num_workers=self._workers)
+            get(graph, [("merge", len(batch) - 1)], num_workers=self._workers, callbacks=[hooks])
             if failures:
                 raise failures[0]
             if sink.stop.is_set():

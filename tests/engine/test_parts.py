@@ -57,6 +57,12 @@ def test_the_window_is_bounded_and_a_batch_log_gets_timed_lines(monkeypatch, cap
     assert "] scan: 0.3%, " in (line := capsys.readouterr().err) and "tests/s" in line and " left" in line
 
 
+def test_tiles_start_in_order():
+    scan = Counting()
+    Driver(scan, Tally(scan.ranking.empty()), None).run(Threads(1), "scan", quiet=True)
+    assert scan.started == list(range(300))
+
+
 @pytest.mark.parametrize(
     ("membership", "files", "limited"),
     [
