@@ -45,7 +45,7 @@ def _lowest_versions() -> Iterator[str]:
 
 def newest(clone: Path, python: str) -> None:
     programs = _environment(clone, python, "-e", ".[test]", "coverage>=7.10")
-    tests = programs / "coverage", "run", "-m", "pytest", "-qn", "2"
+    tests = programs / "coverage", "run", "-m", "pytest", "-q", "-n", "2"
     data = str(clone / ".coverage")  # in full, as tests start processes in other folders
     _call(clone, *tests, COVERAGE_FILE=data)
     _call(clone, *tests, "-m", "interpreted", COVERAGE_FILE=data, NUMBA_DISABLE_JIT="1")
@@ -55,14 +55,14 @@ def newest(clone: Path, python: str) -> None:
 
 def lowest(clone: Path, python: str) -> None:
     (clone / "lowest.txt").write_text("".join(_lowest_versions()))
-    _call(clone, _environment(clone, sys.executable, "-c", "lowest.txt", "-e", ".[test]") / "pytest", "-qn", "2")
+    _call(clone, _environment(clone, sys.executable, "-c", "lowest.txt", "-e", ".[test]") / "pytest", "-q", "-n", "2")
 
 
 def installs(clone: Path, python: str) -> None:
     outside = clone.parent / "outside"
     outside.mkdir()
     _call(outside, sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", clone)
-    for source in (next(outside.glob("*.whl")).as_uri(), f"git+{clone.as_uri()}"):
+    for source in (next(outside.glob("*.whl")).as_uri(), f"git+file://localhost{clone}"):  # older pips want a host
         for extras in ("", "[all]"):
             command = _environment(outside, sys.executable, f"fastscan{extras} @ {source}") / "fastscan"
             _call(outside, command, "demo")
