@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from fastscan.numerics.jit import inlined, kernel
 
@@ -108,6 +107,8 @@ def fit_given_errors(histogram: np.ndarray, a: float, b: float) -> Theta:
 
 def fit_estimated_errors(histogram: np.ndarray) -> tuple[Theta, bool]:
     """The best of a bounded quasi-Newton search from several starts, and whether that search converged."""
+    from scipy import optimize  # slow to load, and most scans never need it
+
     plain, tiny = fit_given_errors(histogram, 0.0, 0.0), 1e-12
     upper = np.array([1, 1, 0.5, 0.5])
 

@@ -17,6 +17,7 @@ LOG_PREFIX = "log:"
 _LEAST_LOG = math.log(np.finfo(float).tiny)
 #: What a spreadsheet would take for a formula. Such text gets an apostrophe in front.
 _FORMULA = re.compile(r"'*(=|[+@-].)", re.DOTALL)
+_NEEDS_QUOTES = re.compile('[\t\n\r"]')
 
 
 def with_probabilities(table: pd.DataFrame) -> pd.DataFrame:
@@ -34,7 +35,7 @@ def probability_text(log_p: float) -> str:
 def safe_text(text: str) -> str:
     """A name as a cell that can neither shift a column nor run as a formula."""
     text = f"'{text}" if _FORMULA.match(text) else text
-    return '"' + text.replace('"', '""') + '"' if re.search('[\t\n\r"]', text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_result_table(path: Path, table: pd.DataFrame) -> None:
@@ -83,6 +84,8 @@ def _converted(table: pd.DataFrame, convert: Any) -> pd.DataFrame:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, float) and math.isfinite(value):
+        return repr(value)
     if isinstance(value, str):
         return safe_text(value)
     if isinstance(value, bool):
