@@ -1,6 +1,6 @@
 """Each scan beside its yardsticks, in one run, with the answers checked.
 
-Without PARTS, all but `whole` run, which takes about half an hour. Keep the machine idle meanwhile.
+Without PARTS, all but `whole` run, which takes about an hour. Keep the machine idle meanwhile.
 """
 
 import importlib

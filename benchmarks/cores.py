@@ -1,6 +1,8 @@
 """Two cores beside one, and beside two independent runs, which show what the two cores can give."""
 
+import statistics
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 
 from benchmarks.cases import SHAPES, TINY, Case, fresh_processes, simulated
@@ -9,6 +11,8 @@ from benchmarks.records import Row
 
 #: Enough for about half a minute on one core.
 _FEATURES = {"survival": 4500, "coexpression": 2304, "subtypes": 1_600_000, "exclusivity": 3200}
+#: A shared host drifts by more in one round than the ways of running differ.
+_ROUNDS = 3
 
 
 def _rate(record: dict) -> float:
@@ -22,13 +26,18 @@ def _on_a_cluster(case: Case, folder: Path) -> float:
         return _rate(case.scan(client=client))
 
 
+def _round(case: Case, processes: Executor, folder: Path) -> tuple[float, ...]:
+    threads, one, cluster = _rate(case.scan(workers=2)), _rate(case.scan()), _on_a_cluster(case, folder)
+    return threads, one, cluster, sum(map(_rate, processes.map(case.scan, (1, 2))))
+
+
 def run(setting: Setting) -> Iterator[Row]:
     with fresh_processes(2) as processes:
         for name, (usual, _) in SHAPES.items():
             samples, features = setting.pick((usual, _FEATURES[name]), TINY[name])
             case = simulated(name, samples, features, setting.folder)
-            threads, one, cluster = _rate(case.scan(workers=2)), _rate(case.scan()), _on_a_cluster(case, setting.folder)
-            both = sum(map(_rate, processes.map(case.scan, (1, 2))))
+            rounds = [_round(case, processes, setting.folder) for _ in range(setting.pick(_ROUNDS, 1))]
+            threads, one, cluster, both = map(statistics.median, zip(*rounds, strict=True))
             yardsticks = {"one thread": one, "two independent runs": both}
             yield Row(f"{name}, two threads", "scans", threads, yardsticks)
             yield Row(f"{name}, two processes", "scans", cluster, yardsticks)

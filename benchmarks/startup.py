@@ -22,6 +22,7 @@ def run(setting: Setting) -> Iterator[Timing]:
         command_seconds(["simulate", name, "--out", folder, "--force"], setting.folder)
         words = [name, *f"{_SCANS[name]} --workers 1 --no-report --force --out out".split()]
         with tempfile.TemporaryDirectory() as cache:
-            first, *later = (command_seconds(words, folder, NUMBA_CACHE_DIR=cache) for _ in range(setting.pick(4, 2)))
+            kept = {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+            first, *later = (command_seconds(words, folder, **kept) for _ in range(setting.pick(4, 2)))
         yield Timing(f"{name}, first run", first)
         yield Timing(f"{name}, later runs", min(later))
