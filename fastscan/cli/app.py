@@ -16,8 +16,6 @@ from fastscan.errors import InputError, RunError, Terminated
 from fastscan.tools import options
 
 _METHODS = (survival, coexpression, subtypes, exclusivity)
-#: At Python's own threshold, the collector walks the libraries' objects again and again while they are imported.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = click.version_option(__version__, prog_name="fastscan")(
     click.Group(
@@ -49,7 +47,6 @@ for _command in (
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = run(arguments)
     gc.freeze()  # spares the exit a third of a second of collecting the libraries' objects
     sys.exit(status)
