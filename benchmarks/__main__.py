@@ -17,7 +17,18 @@ from benchmarks import page, records
 from benchmarks.measuring import Setting, data_folder
 from fastscan.numerics.vectors import LANES
 
-USUAL = ("survival", "coexpression", "subtypes", "exclusivity", "reading", "cores", "tiles", "growth", "startup")
+USUAL = (
+    "survival",
+    "coexpression",
+    "subtypes",
+    "calibration",
+    "exclusivity",
+    "reading",
+    "cores",
+    "tiles",
+    "growth",
+    "startup",
+)
 DOCS = Path(__file__).parents[1] / "docs"
 _AVX2 = {
     "NUMBA_CPU_NAME": "haswell",

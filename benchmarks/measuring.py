@@ -15,6 +15,8 @@ import numpy as np
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
+QUIET: dict[str, Any] = {"quiet": True, "details": 0, "no_report": True}
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -76,3 +78,11 @@ def two_workers() -> Iterator[Client]:
 
 def agree(found: Any, expected: Any, tolerance: float, what: str) -> None:
     np.testing.assert_allclose(np.asarray(found, float), np.asarray(expected, float), rtol=tolerance, err_msg=what)
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    cells = [
+        [f"{cell:.3g}" if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else cell for cell in row]
+        for row in rows
+    ]
+    return "\n".join([f"{title}\n", *(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells]), ""])

@@ -13,7 +13,7 @@ PAGE = "performance.md"
 #: The parts that fill each table.
 _TABLES = {
     "whole": ("whole",),
-    "ratios": ("survival", "coexpression", "subtypes", "exclusivity", "reading"),
+    "ratios": ("survival", "coexpression", "subtypes", "calibration", "exclusivity", "reading"),
     "cores": ("cores",),
     "tiles": ("tiles",),
     "growth": ("growth",),

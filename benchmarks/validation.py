@@ -8,29 +8,17 @@ from typing import Any
 import click
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 import fastscan
-from benchmarks.measuring import Setting, data_folder
-from fastscan import coexpression, exclusivity, subtypes, survival
+from benchmarks import subtype_validation
+from benchmarks.measuring import QUIET, Setting, data_folder, table
+from fastscan import coexpression, exclusivity, survival
 from fastscan.coexpression import model as modules
 from fastscan.coexpression.marginal import normal_scores
-from fastscan.io.genotypes.bed import MAGIC
-from fastscan.io.genotypes.blocks import pack_codes
-from fastscan.subtypes.simulation import MARKERS, SUBTYPES, draw_phenotypes, draw_rows
 from fastscan.survival.life_table import population_curve
 from fastscan.survival.model import Sums
 from fastscan.survival.simulation import draw_survival
-
-QUIET: dict[str, Any] = {"quiet": True, "details": 0, "no_report": True}
-
-
-def table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    cells = [
-        [f"{cell:.3g}" if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else cell for cell in row]
-        for row in rows
-    ]
-    return "\n".join([f"{title}\n", *(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells]), ""])
 
 
 def _survival_sums(
@@ -140,79 +128,6 @@ def check_coexpression(setting: Setting) -> Iterator[str]:
         )
 
 
-def _p_values(folder: Path, blocks: Iterator[np.ndarray], people: pd.DataFrame, **options: Any) -> np.ndarray:
-    """The p-values that a scan prints for these .bed rows."""
-    with open(folder / "v.bed", "wb") as file:
-        file.write(MAGIC)
-        count = sum(file.write(block.tobytes()) // block.shape[1] for block in blocks)
-    (folder / "v.bim").write_text("1 . 0 1 A G\n" * count)
-    (folder / "v.fam").write_text("".join(f"{name} {name} 0 0 0 0\n" for name in people.index))
-    study: dict[str, Any] = {
-        "status": "case",
-        "markers": MARKERS,
-        "covariates": "PC1",
-        "min_mac": 0,
-        "top": 1,
-        "out": folder / "v",
-        "force": True,
-    }
-    subtypes.scan(folder / "v.bed", people, **study, **options, **QUIET)
-    return pd.read_csv(folder / "v/variants.tsv.gz", sep="\t", usecols=["p_value"])["p_value"].to_numpy()
-
-
-def _rare_rows(copies: int, variants: int, people: int, generator: np.random.Generator) -> np.ndarray:
-    """Rows with about `copies` heterozygotes."""
-    rows, carriers = (
-        np.full((variants, people // 4), 0xFF, np.uint8),
-        generator.integers(people, size=(copies, variants)),
-    )
-    for person in carriers:
-        rows[np.arange(variants), person >> 2] &= ~(1 << 2 * (person & 3)).astype(np.uint8)
-    return rows
-
-
-def check_subtypes(setting: Setting) -> Iterator[str]:
-    generator = np.random.default_rng(0)
-    rows: list[list[Any]] = []
-    people, batches, size = (
-        draw_phenotypes(np.zeros((5000, 24)), 0.25, generator),
-        setting.pick(100, 1),
-        setting.pick(10_000, 200),
-    )
-    for copies in (50, 100, 200, 1250):
-        blocks = (
-            draw_rows(8, size, 5000, generator) if copies > 200 else _rare_rows(copies, size, 5000, generator)
-            for _ in range(batches)
-        )
-        p = _p_values(setting.folder, blocks, people)
-        rows.append(
-            [copies, *(float((p < level).mean() / level) for level in (1e-2, 1e-3, 1e-4, 1e-5)), int((p < 5e-8).sum())]
-        )
-    title = f"FTOP's type I error over its nominal level, for {len(p):,} null variants a row in 5,000 people:"
-    yield table(title, ["minor alleles", "1e-2", "1e-3", "1e-4", "1e-5", "variants under 5e-8"], rows)
-    count, repeats, rows = setting.pick(50_000, 3000), setting.pick(60, 3), []
-    people = draw_phenotypes(np.zeros((count, 24)), 0, generator)
-    markers = np.nan_to_num(people[list(MARKERS)].to_numpy(float, na_value=np.nan))
-    people[list(MARKERS)] = people[list(MARKERS)].mask(generator.random(markers.shape) < 0.25)
-    for name, constant, er, spread in (
-        ("I: no heterogeneity", 0.08, 0, 0),
-        ("II: ER only", 0, 0.08, 0),
-        ("III: all markers", 0, 0.08, 0.02),
-    ):
-        slopes = generator.normal(0, spread, (repeats, SUBTYPES.shape[1])) * [0, 1, 1, 1] + [er, 0, 0, 0]
-        frequencies = special.expit(special.logit(0.25) + people["case"].to_numpy() * (constant + slopes @ markers.T))
-        block = pack_codes(np.array([3, 2, 0])[generator.binomial(2, frequencies)])
-        tests: tuple[dict[str, Any], ...] = ({}, {"test": "mtop", "fixed": "ER"}, {"design": "baseline"})
-        rows.append(
-            [name, *(float((_p_values(setting.folder, iter([block]), people, **test) < 5e-8).mean()) for test in tests)]
-        )
-    yield table(
-        f"Power at 5e-8, for {repeats} variants of frequency 0.25 in {count:,} people:",
-        ["scenario", "FTOP", "MTOP", "case-control"],
-        rows,
-    )
-
-
 def check_exclusivity(setting: Setting) -> Iterator[str]:
     repeats, generator, genes = setting.pick(200, 3), np.random.default_rng(0), ["G1", "G2", "G3", "G4"]
     rates: dict[str, Any] = {"false_positive": 0.02, "false_negative": 0.1}
@@ -271,7 +186,7 @@ def check_exclusivity(setting: Setting) -> Iterator[str]:
 PARTS = {
     "survival": check_survival,
     "coexpression": check_coexpression,
-    "subtypes": check_subtypes,
+    "subtypes": subtype_validation.check,
     "exclusivity": check_exclusivity,
 }
 

@@ -55,7 +55,9 @@ def _require_files(name: str, spec: Spec, sources: list[Any]) -> None:
             continue
         if words := (spec.metavar or "").split("|")[:-1]:
             raise InputError(f"{flag(name)} {path} does not exist. Give a file, or one of {', '.join(words)}.")
-        for whole in (path + ending for ending in (".bed", ".pgen") if os.path.exists(path + ending)):
+        for whole in (
+            path + ending for ending in (".bed", ".pgen", ".grm.sp", ".kin0") if os.path.exists(path + ending)
+        ):
             raise InputError(f"{path} does not exist. Give the whole name, {whole}.")
         if name == "genes" and "," in path:
             raise InputError(f"{path} does not exist. --genes takes a file with one name a line.")

@@ -18,6 +18,7 @@ _COMPANIONS = {
     ".bed": (".bim", ".fam"),
     ".pgen": (".pvar", ".pvar.zst", ".psam"),
     ".bgen": (".sample",),
+    ".sp": (".id",),
 }
 
 

@@ -94,7 +94,7 @@ class Rows:
         lines = read_lines(source, options.encoding)
         start: list[tuple[int, str]] = []
         for number, line in lines:
-            if not start and line.startswith("#") and not re.match(r"#(FID|IID|CHROM)\s", line):
+            if not start and line.startswith("#") and not re.match(r"#(FID1?|IID1?|ID1|CHROM)\s", line):
                 self.comments.append(line)
             elif start or line.strip():
                 start.append((number, line))

@@ -2,7 +2,7 @@
 
 Each function's Python body is its meaning, on small NumPy arrays, and is what runs with the JIT off.
 In compiled code it is lowered to LLVM vector instructions. Vectors support + - * / and, for integers,
-& and >>. A mask is an integer with one bit a lane. Vectors of 32-bit values have `LANES` lanes.
+&, << and >>. A mask is an integer with one bit a lane. Vectors of 32-bit values have `LANES` lanes.
 Vectors of 64-bit values have 8 on every processor, so that their sums round alike everywhere.
 """
 
@@ -88,6 +88,7 @@ for _operators, _real, _whole in [
     ((operator.truediv,), "fdiv", None),
     ((operator.and_,), None, "and_"),
     ((operator.rshift,), None, "ashr"),
+    ((operator.lshift,), None, "shl"),
 ]:
     for _operator in _operators:
         _declare_operator(_operator, _real, _whole)
@@ -295,7 +296,21 @@ def float_bits(vector: Vector) -> Vector:
     return vector.view(np.int32)
 
 
-for _function, _target, _instruction in [(to_float, types.float32, "sitofp"), (float_bits, types.int32, "bitcast")]:
+def double_bits(vector: Vector) -> Vector:
+    """The bits of float64 lanes, read as int64."""
+    return vector.view(np.int64)
+
+
+def bits_double(vector: Vector) -> Vector:
+    return vector.view(np.float64)
+
+
+for _function, _target, _instruction in [
+    (to_float, types.float32, "sitofp"),
+    (float_bits, types.int32, "bitcast"),
+    (double_bits, types.int64, "bitcast"),
+    (bits_double, types.float64, "bitcast"),
+]:
     _declare(
         _function,
         (_VectorType,),

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
@@ -17,10 +16,11 @@ from fastscan.io.genotypes.blocks import Genotypes, Variants
 from fastscan.io.positions import chromosome_number
 from fastscan.messages import log
 from fastscan.subtypes import summary, table
+from fastscan.subtypes.calibration import limits_of
 from fastscan.subtypes.follow_up import follow_up
 from fastscan.subtypes.inputs import Study, read_study
-from fastscan.subtypes.options import ScanOptions, TestOptions
-from fastscan.subtypes.statistics import LOW_COUNT, SAFE_COUNT, STATUSES, degrees_of_freedom
+from fastscan.subtypes.options import ScanOptions, StudyOptions, TestOptions
+from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits, degrees_of_freedom, status_if_tested
 from fastscan.subtypes.tester import Tester
 from fastscan.subtypes.tiles import (
     CANDIDATE,
@@ -44,7 +44,7 @@ def scan(options: ScanOptions, run: Run) -> Findings:
     region = options.region_bounds()
     study = read_study(options, run, region and functools.partial(in_region, region=region))
     with run.timed("prepare"):
-        tester = Tester(study, options.min_mac, options.max_missing)
+        tester = _tester(study, options)
         outputs = Outputs(table=options.out is not None, scores=options.scores)
         main = VariantScan(
             tester,
@@ -64,11 +64,11 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         starts = 1 + np.cumsum(tally.counts["lines"]) - tally.counts["lines"]
         replaced = dict(zip((starts[exact["tile"]] + exact["line"]).tolist(), lines.split(b"\n"), strict=False))
         run.revise(table.VARIANTS_FILE, functools.partial(bgzf.with_lines_replaced, lines=replaced))
-        record, details = summary.summarise(_recounted(tally.counts, exact["row"]), main.df)
+        record, details = summary.summarise(_recounted(tally.counts, exact["row"], tester.limits), main.df)
         kept = run.top(np.flatnonzero(exact["score"] > limit if options.max_p else exact["score"] >= 0))
         hits = exact[kept]
         details["manhattan"]["hit_places"] = main.places(hits["site"]).round(5)
-        summary.warn_of_low_counts(hits["row"])
+        summary.warn_of_doubtful_hits(hits["row"], tester.limits, calibrated=tester.calibrator.retrospective)
         if main.mixed:
             record |= {
                 "refitted_in_pass": tally.counts["refitted"],
@@ -88,7 +88,7 @@ def test(options: TestOptions, run: Run) -> Findings:
     with run.timed("read"):
         wanted = _find(study.genotypes, options.variants)
     with run.timed("scan"):
-        tester = Tester(study, options.min_mac, options.max_missing)
+        tester = _tester(study, options)
         block = block_of(study.genotypes, wanted)
         rows = exact_rows(tester, block)
         order = np.argsort(rows["p_value"], kind="stable")
@@ -108,6 +108,12 @@ def test(options: TestOptions, run: Run) -> Findings:
         return _findings(tester, block.variants.take(order), rows[order], wanted[order], record, {}, comparators=True)
 
 
+def _tester(study: Study, options: StudyOptions) -> Tester:
+    calibrated = options.calibration == "retrospective"
+    limits = limits_of(options.min_mac, calibrated=calibrated)._replace(max_missing=options.max_missing)
+    return Tester(study, limits, retrospective=calibrated)
+
+
 def _findings(
     tester: Tester,
     variants: Variants,
@@ -121,11 +127,12 @@ def _findings(
     study = tester.study
     df = degrees_of_freedom(len(study.design.names), study.fixed)
     columns, odds_ratios = follow_up(tester, block_of(study.genotypes, leading), rows, comparators=comparators)
-    hits = pd.concat([table.hit_table(variants, rows, df, study.fixed is not None), columns], axis=1)
-    return Findings(hits, record | _described(study), details, {"odds_ratios": odds_ratios})
+    hits = table.hit_table(variants, rows, df, study.fixed is not None, columns)
+    return Findings(hits, record | _described(tester), details, {"odds_ratios": odds_ratios})
 
 
-def _described(study: Study) -> dict[str, Any]:
+def _described(tester: Tester) -> dict[str, Any]:
+    study = tester.study
     cases = int(study.null.outcomes.possible.any(axis=1).sum())
     return {
         "cases": cases,
@@ -135,13 +142,16 @@ def _described(study: Study) -> dict[str, Any]:
         "fixed": None if study.fixed is None else study.design.names[: study.fixed],
         "covariates": study.covariates,
         "null_log_likelihood": study.null.log_likelihood,
+        "calibration": "retrospective" if tester.calibrator.retrospective else "none",
+        "min_mac": tester.limits.min_mac,
+        "related_pairs": None if study.relatives is None else len(study.relatives.kinship),
     }
 
 
-def _recounted(counts: dict[str, Any], rows: np.ndarray) -> dict[str, Any]:
+def _recounted(counts: dict[str, Any], rows: np.ndarray, limits: Limits) -> dict[str, Any]:
     """The counts, with the candidates whose exact test failed moved to their new status."""
     failed = rows[rows["status"] > LOW_COUNT]
-    before = (failed["minor_count"] < SAFE_COUNT).astype(int)
+    before = status_if_tested(failed, limits)
     change = np.bincount(failed["status"], minlength=len(STATUSES)) - np.bincount(before, minlength=len(STATUSES))
     return counts | {"statuses": counts["statuses"] + change}
 

@@ -3,8 +3,9 @@
 from typing import Any
 
 READING = (
-    "The p-value is of a score test that the variant goes with any subtype. For the leading hits, each beta is a "
-    "log odds ratio per effect allele, and the heterogeneity test asks whether subtypes differ. Doubt a hit whose "
+    "The p-value tests whether the variant goes with any subtype. Where there is a retrospective_statistic, it comes "
+    "from that, which holds for rare alleles and few cases; asymptotic_p is the paper's, which does not. Each beta is "
+    "a log odds ratio per effect allele, and the heterogeneity test asks whether subtypes differ. Doubt a hit whose "
     "status is low_count."
 )
 CITATIONS = (
@@ -31,9 +32,20 @@ def methods(record: dict[str, Any]) -> str:
             f"random. The "
             f"covariates were {', '.join(record['covariates']) or 'none'}. A missing genotype took the variant's mean."
         )
-    sentences.append(
-        f"{record['tests']:,} variants with a minor-allele count of at least {options['min_mac']:g} were tested."
-    )
+    if record.get("calibration") == "retrospective":
+        sentences.append(
+            "Where the score test gave p < 0.001 or no p-value, a retrospective likelihood-ratio test of the genotype, "
+            "given outcomes and covariates, replaced it."
+        )
+        if "studies" not in record:
+            sentences.append(
+                "Where a group had few carriers, odds ratios were estimated with a Firth-type penalty and profile "
+                "likelihood limits."
+            )
+    if record.get("related_pairs"):
+        sentences.append(f"The variance of the scores allowed for {record['related_pairs']:,} related pairs.")
+    least = record.get("min_mac", options["min_mac"])
+    sentences.append(f"{record['tests']:,} variants with a minor-allele count of at least {least:g} were tested.")
     if record.get("inflation") is not None:
         sentences.append(f"The inflation factor was {record['inflation']:.3f}.")
     return " ".join(sentences)

@@ -1,6 +1,7 @@
 """The full fit of a variant: Wald tests, subtype odds ratios, and the paper's comparators."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,23 @@ import pandas as pd
 from scipy import linalg
 
 from fastscan.io.genotypes.blocks import Block
+from fastscan.messages import log
 from fastscan.numerics.tails import chi2_log_tail
 from fastscan.subtypes.designs import Design
 from fastscan.subtypes.inputs import Study
 from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model, maximised
+from fastscan.subtypes.penalised import PenalisedFit
 from fastscan.subtypes.statistics import LOW_COUNT, Scores
 from fastscan.subtypes.tester import Tester
 
 _Z95 = 1.96  # as the authors' package has it
-_ODDS_COLUMNS = {"hit": int, "variant_id": str, "subtype": str, "cases": int} | dict.fromkeys(
-    ("log_odds_ratio", "standard_error", "odds_ratio", "ci_low", "ci_high", "log:p_value"), float
+_ODDS_COLUMNS = (
+    {"hit": int, "variant_id": str, "subtype": str, "cases": int}
+    | dict.fromkeys(("log_odds_ratio", "standard_error", "odds_ratio", "ci_low", "ci_high", "log:p_value"), float)
+    | {"estimates": str}
 )
+#: Estimates are penalised if a group has fewer minor alleles, or a subtype's log odds ratio a wider standard error.
+_FEW_ALLELES, _WIDEST_ERROR = 10, 1.0
 
 
 def wald(theta: np.ndarray, covariance: np.ndarray, contrasts: np.ndarray | None = None) -> tuple[float, float]:
@@ -44,11 +51,64 @@ def variant_fit(null: Fit, dosage: np.ndarray, design: np.ndarray) -> tuple[np.n
     return fit.estimate[own:], fit.covariance()[own:, own:]
 
 
+class Estimates:
+    """A variant's coefficients by maximum likelihood, with Wald's tests and limits."""
+
+    kind = "maximum likelihood"
+
+    def __init__(self, theta: np.ndarray, covariance: np.ndarray) -> None:
+        self.theta, self.covariance = theta, covariance
+
+    def test(self, contrasts: np.ndarray) -> tuple[float, float]:
+        return wald(self.theta, self.covariance, contrasts)
+
+    def limits(self, contrast: np.ndarray) -> tuple[float, ...]:
+        return tuple(contrast @ self.theta + z * self.error(contrast) for z in (-_Z95, _Z95))
+
+    def error(self, contrast: np.ndarray) -> float:
+        return float(np.sqrt(max(contrast @ self.covariance @ contrast, 0)))
+
+    def described(self, contrasts: np.ndarray) -> np.ndarray:
+        """For each row: the estimate, its standard error, log p, and the two limits."""
+        distinct, places = np.unique(contrasts, axis=0, return_inverse=True)
+        rows = [
+            (row @ self.theta, self.error(row), self.test(row[None])[1], *self.limits(row))
+            if row.any()
+            else (0, 0, np.nan, 0, 0)
+            for row in distinct
+        ]
+        return np.array(rows)[places.ravel()]
+
+
+class PenalisedEstimates(Estimates):
+    """Firth-type coefficients, with likelihood-ratio tests and profile limits. Those that cannot be had are NaN."""
+
+    kind = "penalised"
+
+    def __init__(self, fit: PenalisedFit) -> None:
+        super().__init__(fit.estimate, fit.covariance)
+        self._fit = fit
+
+    def test(self, contrasts: np.ndarray) -> tuple[float, float]:
+        statistic = _or_nan(self._fit.statistic, contrasts) if len(contrasts) else np.nan
+        return statistic, float(chi2_log_tail(statistic, max(len(contrasts), 1)))
+
+    def limits(self, contrast: np.ndarray) -> tuple[float, ...]:
+        return tuple(_or_nan(self._fit.limit, contrast, z) for z in (-_Z95, _Z95))
+
+
+def _or_nan(function: Callable[..., float], *arguments: Any) -> float:
+    try:
+        return function(*arguments)
+    except NoConvergence:
+        return np.nan
+
+
 def follow_up(
     tester: Tester, block: Block, rows: np.ndarray, *, comparators: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Columns for all `rows`, filled for the leading ones that `block` holds, and those ones' odds ratios."""
-    study, design = tester.study, tester.study.design
+    study, design, case_only = tester.study, tester.study.design, tester.study.null.outcomes.case_only
     names = ["wald_statistic", "log:wald_p", "wald_heterogeneity_statistic", "log:wald_heterogeneity_p"]
     names += [f"{prefix}_{column}" for column in design.names for prefix in ("beta", "se", "log:wald_p")]
     names += [
@@ -58,35 +118,68 @@ def follow_up(
         "log:polytomous_p",
         "log:complete_case_p",
     ] * comparators
-    values, statuses, odds = np.full((len(rows), len(names)), np.nan), np.full(len(rows), "not fitted", object), []
+    bounds = [f"{prefix}_{column}" for column in design.names for prefix in ("ci_low", "ci_high")]
+    values, limits, odds = np.full((len(rows), len(names)), np.nan), np.full((len(rows), len(bounds)), np.nan), []
+    statuses, kinds = np.full(len(rows), "not fitted", object), np.full(len(rows), "none", object)
     for hit, dosage in enumerate(tester.centred(block)):
         if rows["status"][hit] > LOW_COUNT:
             continue
         if comparators:
             values[hit, -5:] = _comparators(study, dosage)
         try:
-            theta, covariance = variant_fit(study.null, dosage, design.matrix)
+            estimates = _estimates(tester, dosage, rows["frequency"][hit])
         except NoConvergence:
             statuses[hit] = "no convergence"
             continue
-        errors, statuses[hit] = np.sqrt(np.diag(covariance)), "ok"
+        statuses[hit], kinds[hit], each = "ok", estimates.kind, np.eye(len(design.names))
+        own = estimates.described(each)
         found = [
-            *wald(theta, covariance),
-            *wald(theta, covariance, heterogeneity_contrasts(design, study.null.outcomes.case_only)),
+            *estimates.test(each),
+            *estimates.test(heterogeneity_contrasts(design, case_only)),
+            *own[:, :3].ravel(),
         ]
-        found += list(np.column_stack([theta, errors, chi2_log_tail((theta / errors) ** 2)]).ravel())
-        values[hit, : len(found)] = found
-        odds += [(hit + 1, block.variants.id[hit], *row) for row in _odds_ratios(study, theta, covariance)]
-    table = pd.DataFrame(values, columns=names).assign(wald_status=pd.Series(statuses, dtype=str))
+        values[hit, : len(found)], limits[hit] = found, own[:, 3:].ravel()
+        odds += [(hit + 1, block.variants.id[hit], *row, estimates.kind) for row in _odds_ratios(study, estimates)]
+    if count := np.count_nonzero(kinds == PenalisedEstimates.kind):
+        log.info(
+            f"{count:,} leading hits have few carriers in some group, so their estimates are penalised (Firth-type), "
+            "with profile limits and likelihood-ratio tests."
+        )
+        if comparators:
+            log.warning("With so few carriers, the p-values of the paper's comparators cannot be trusted.")
+    table = pd.DataFrame(values, columns=names).assign(
+        wald_status=pd.Series(statuses, dtype=str), estimates=pd.Series(kinds, dtype=str)
+    )
+    table[bounds] = limits
     return table, pd.DataFrame(odds, columns=list(_ODDS_COLUMNS)).astype(_ODDS_COLUMNS)
 
 
-def _odds_ratios(study: Study, theta: np.ndarray, covariance: np.ndarray) -> Any:
+def _estimates(tester: Tester, centred: np.ndarray, frequency: float) -> Estimates:
+    null, design = tester.study.null, tester.study.design.matrix
+    if not tester.calibrator.retrospective:
+        return Estimates(*variant_fit(null, centred, design))
+    dosage = centred + 2 * frequency - 2 * (frequency > 0.5)
+    if _fewest_alleles(null, np.abs(dosage), design) >= _FEW_ALLELES:
+        with contextlib.suppress(NoConvergence):
+            usual = Estimates(*variant_fit(null, centred, design))
+            if max(map(usual.error, design - design[0] * null.outcomes.case_only)) < _WIDEST_ERROR:
+                return usual
+    return PenalisedEstimates(PenalisedFit(null, dosage, design))
+
+
+def _fewest_alleles(null: Fit, minor: np.ndarray, design: np.ndarray) -> float:
+    """The least count among the controls, and among the subtypes that share a value in a column of the design."""
+    counts = minor @ (null.residuals + null.p)
+    groups = [counts[column == value].sum() for column in design.T for value in np.unique(column)]
+    return min(groups if null.outcomes.case_only else [*groups, minor.sum() - counts.sum()])
+
+
+def _odds_ratios(study: Study, estimates: Estimates) -> Any:
     """Against controls; without controls, against the first subtype."""
     z = study.design.matrix - study.design.matrix[0] * study.null.outcomes.case_only
-    effects, errors = z @ theta, np.sqrt(np.maximum(((z @ covariance) * z).sum(axis=1), 0))
-    with np.errstate(invalid="ignore", over="ignore"):
-        ratios, log_p = np.exp(effects + _Z95 * np.outer([0, -1, 1], errors)), chi2_log_tail((effects / errors) ** 2)
+    effects, errors, log_p, low, high = estimates.described(z).T
+    with np.errstate(over="ignore"):
+        ratios = np.exp([effects, low, high])
     return zip(study.subtypes.labels(), study.subtypes.counts, effects, errors, *ratios, log_p, strict=True)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from scipy import linalg
 
 from fastscan._version import __version__
 from fastscan.engine.entry import takes
@@ -20,10 +21,14 @@ from fastscan.io.positions import bare_chromosome, chromosome_number
 from fastscan.messages import journal, log
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_lines
 from fastscan.numerics.tails import chi2_log_tail
+from fastscan.subtypes import stored_effects
+from fastscan.subtypes.calibration import CALIBRATED_BELOW, batches
 from fastscan.subtypes.designs import Design
 from fastscan.subtypes.options import ExportOptions
+from fastscan.subtypes.pooling import Matched, Pool
+from fastscan.subtypes.retrospective import Contrast
 from fastscan.subtypes.score_files import ScoreFile, scores_of
-from fastscan.subtypes.statistics import LOW_COUNT, Scores
+from fastscan.subtypes.statistics import LOW_COUNT
 from fastscan.subtypes.table import EXACT_DIGITS, safe_labels
 
 _COLUMNS = (
@@ -39,13 +44,13 @@ _BASES = re.compile("[ACGT]+", re.IGNORECASE)
 def export(options: ExportOptions) -> Path:
     """Write one contrast's effects in GWAS-SSF, with its metadata file.
 
-    The effects are one-step estimates from the scores, so beta, its error and p agree with each other.
+    The effects are estimated from the scores, and calibrated as the scan was. Beta, its error and p agree.
     """
     with journal(quiet=options.quiet, verbose=options.verbose):
         scores, target = ScoreFile(options.folder), Path(options.out)
         if not target.name.endswith(".tsv.gz"):
             raise InputError(f"--out is {target}. Give a name that ends in .tsv.gz.")
-        estimate = _estimator(scores.description, options.contrast)
+        contrast, pool = _contrast(scores.description, options.contrast), Pool([scores], options.calibration, 0)
         path, metadata = new_files(target.parent, [target.name, f"{target.name}-meta.yaml"], force=options.force)
         partial, digest, written = path.with_name(f".{path.name}.new"), hashlib.md5(usedforsecurity=False), 0
         oddities: Counter[str] = Counter()
@@ -59,13 +64,8 @@ def export(options: ExportOptions) -> Path:
                 write(bgzf.compress(_COLUMNS.replace(" ", "\t").encode() + b"\n"))
                 for _, variants, records in scores.blocks():
                     tested = records["status"] <= LOW_COUNT
-                    write(
-                        bgzf.compress(
-                            _lines(
-                                variants.take(tested), records[tested], *estimate(scores_of(records[tested], "null"))
-                            )
-                        )
-                    )
+                    effects = _estimated(records[tested], contrast, pool)
+                    write(bgzf.compress(_lines(variants.take(tested), records[tested], *effects)))
                     written += tested.sum()
                     oddities += _oddities(variants.take(tested))
                 write(bgzf.END)
@@ -73,7 +73,10 @@ def export(options: ExportOptions) -> Path:
         finally:
             partial.unlink(missing_ok=True)
         write_atomically(
-            metadata, yaml.safe_dump(_metadata(scores.record, options, digest.hexdigest()), sort_keys=False).encode()
+            metadata,
+            yaml.safe_dump(
+                _metadata(scores.record, options, digest.hexdigest(), pool.calibrated), sort_keys=False
+            ).encode(),
         )
         for text, count in oddities.items():
             log.warning(f"{count:,} variants {text}.")
@@ -81,24 +84,35 @@ def export(options: ExportOptions) -> Path:
     return path
 
 
-def _estimator(description: dict[str, Any], contrast: str) -> Any:
-    """A function from scores to the contrast's estimates and standard errors."""
+def _contrast(description: dict[str, Any], name: str) -> Contrast:
+    """`overall` is one effect for all subtypes. Any other is estimated beside the rest of the design."""
     design = Design(description["columns"], np.array(description["design"]))
     rows = design.matrix - design.matrix[0] * description["case_only"]
     choices = dict(zip(design.names, np.eye(len(design.names)), strict=True)) | dict(
         zip(description["subtypes"], rows, strict=True)
     )
-    choices = {name: weights for name, weights in choices.items() if weights.any()}
-    if contrast == "overall" and (shared := design.constant_weights()) is not None:
-        return lambda scores: (scores.u @ shared / (scores.v @ shared @ shared), (scores.v @ shared @ shared) ** -0.5)
-    if contrast not in choices:
-        raise InputError(f"This scan has no --contrast {contrast!r}. Choose from {examples(choices, 12)}.")
+    choices = {label: weights for label, weights in choices.items() if weights.any()}
+    if name == "overall" and (shared := design.constant_weights()) is not None:
+        return Contrast(np.zeros((0, len(shared))), shared[None])
+    if name not in choices:
+        raise InputError(f"This scan has no --contrast {name!r}. Choose from {examples(choices, 12)}.")
+    weights = choices[name][None]
+    return Contrast(linalg.null_space(weights).T, weights / (weights**2).sum())
 
-    def estimate(scores: Scores) -> tuple[np.ndarray, np.ndarray]:
-        solved = np.linalg.solve(scores.v, choices[contrast])
-        return (solved * scores.u).sum(axis=1), np.sqrt(solved @ choices[contrast])
 
-    return estimate
+def _estimated(records: np.ndarray, contrast: Contrast, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
+    """Effects and their standard errors. A calibrated error is the one that gives the effect W's p-value."""
+    count = len(records)
+    matched = Matched(records, np.zeros(count, int), np.arange(count), np.zeros(count, bool), count)
+    scores = scores_of(records, "null")
+    effects = stored_effects.one_step(scores, contrast, pool.relatives(matched))
+    doubted = ~(chi2_log_tail(effects.statistic) >= CALIBRATED_BELOW) & pool.calibrated
+    for rows in batches(np.flatnonzero(doubted)):
+        possible, prepared = pool.prepared(matched.take(rows))
+        stored_effects.calibrate(effects, rows[possible], scores.u[rows[possible]], prepared, contrast)
+    beta, error = effects.estimate[:, 0], effects.error[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return beta, np.where(doubted & (effects.statistic > 1e-6), np.abs(beta) / np.sqrt(effects.statistic), error)
 
 
 def _oddities(variants: Variants) -> Counter[str]:
@@ -140,7 +154,7 @@ def _lines(variants: Variants, records: np.ndarray, beta: np.ndarray, error: np.
     return "".join("\t".join(cells) + "\n" for cells in zip(*labels, numbers, rsids, strict=True)).encode()
 
 
-def _metadata(record: dict[str, Any], options: ExportOptions, md5: str) -> dict[str, Any]:
+def _metadata(record: dict[str, Any], options: ExportOptions, md5: str, calibrated: bool) -> dict[str, Any]:
     sample = {
         "sample_size": record["samples"]["used"],
         "case_control_study": True,
@@ -158,5 +172,7 @@ def _metadata(record: dict[str, Any], options: ExportOptions, md5: str) -> dict[
         "samples": [sample],
         "is_harmonised": False,
         "author_notes": f"Contrast {options.contrast} of two-stage polytomous regression; one-step estimates from "
-        f"score statistics.",
+        "score statistics."
+        + " Where p was under 1e-3 or could not be had, it is from a retrospective likelihood ratio, and the standard "
+        "error is set to agree with it." * calibrated,
     }

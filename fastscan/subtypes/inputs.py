@@ -10,6 +10,7 @@ from fastscan.errors import InputError, examples
 from fastscan.io.covariates import design_columns, read_covariate, standardised
 from fastscan.io.genotypes.blocks import Genotypes, Variants
 from fastscan.io.genotypes.formats import open_genotypes
+from fastscan.io.kinship import Relatives, read_kinship
 from fastscan.io.markers import read_marker
 from fastscan.io.outcomes import read_outcome
 from fastscan.io.samples import join_table, possible_ids
@@ -35,6 +36,7 @@ class Study:
     fixed: int | None
     null: Fit
     covariates: list[str]
+    relatives: Relatives | None = None
 
 
 def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.ndarray] | None) -> Study:
@@ -115,7 +117,11 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
             f"tested on {', '.join(design.names)}."
         )
     fully_typed = (status[rows] == 0) | ~np.isnan(markers[rows]).any(axis=1)
-    return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names)
+    with run.timed("read"):
+        relatives = (
+            read_kinship(options.kinship, genotypes.samples, columns[rows], options) if options.kinship else None
+        )
+    return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names, relatives)
 
 
 def _split(design: Design, options: StudyOptions, case_only: bool) -> tuple[Design, int | None]:

@@ -20,13 +20,11 @@ from fastscan.io.positions import chromosome_number, genome_order
 from fastscan.messages import log
 from fastscan.subtypes import statistics, summary, table
 from fastscan.subtypes.options import MetaOptions
-from fastscan.subtypes.score_files import ScoreFile, scores_of
-from fastscan.subtypes.statistics import LOW_COUNT, NOT_POSITIVE_DEFINITE, TOO_RARE, MixedScores
-from fastscan.subtypes.tiles import REFIT_BELOW
+from fastscan.subtypes.pooling import Matched, Pool
+from fastscan.subtypes.score_files import ScoreFile
+from fastscan.subtypes.statistics import LOW_COUNT
 
-HIT = np.dtype(
-    [("score", "f8"), ("tile", "i8"), ("line", "i8"), ("place", "f8"), ("studies", "i4"), ("row", statistics.ROW)]
-)
+HIT = np.dtype([("score", "f8"), ("tile", "i8"), ("line", "i8"), ("place", "f8"), ("row", statistics.ROW)])
 _SHARED = {
     "markers": "--markers",
     "levels": "marker coding",
@@ -43,16 +41,13 @@ class MetaScan(Scan):
     unit, tile_bytes = "study variants", 300_000_000
 
     def __init__(self, files: list[ScoreFile], options: MetaOptions) -> None:
-        self._files, self._min_mac = files, options.min_mac
+        self._files, self.pool = files, Pool(files, options.calibration, options.min_mac)
         self.ranking = Ranking(
             HIT, ("tile", "line"), options.top, least=-math.log(options.max_p) if options.max_p else -np.inf
         )
         description = files[0].description
-        self._fixed, self._people = description["fixed"], sum(file.description["people"] for file in files)
-        self.df, self.mixed = (
-            statistics.degrees_of_freedom(len(description["columns"]), self._fixed),
-            self._fixed is not None,
-        )
+        self.df = statistics.degrees_of_freedom(len(description["columns"]), description["fixed"])
+        self.mixed = description["fixed"] is not None
         self._windows = _windows(files)
         self._edges = np.cumsum([0, *(size for *_, size in self._windows)]) / sum(size for *_, size in self._windows)
 
@@ -60,12 +55,13 @@ class MetaScan(Scan):
         return ((number, size) for number, (*_, size) in enumerate(self._windows))
 
     def run_tile(self, tile: int, floor: float) -> TileResult:
-        variants, rows, studies, counts = self.pooled(tile)
+        variants, matched, counts = self.matched(tile)
+        rows = self.pool.tests(matched)
         places = self._edges[tile] + np.diff(self._edges)[tile] * np.arange(len(rows)) / len(rows)
         lines = np.flatnonzero((rows["status"] <= LOW_COUNT) & (-rows["p_value"] >= floor))
         hits = np.zeros(len(lines), HIT)
         hits["score"], hits["tile"], hits["line"] = -rows["p_value"][lines], tile, lines
-        hits["place"], hits["studies"], hits["row"] = places[lines], studies[lines], rows[lines]
+        hits["place"], hits["row"] = places[lines], rows[lines]
         text = (b"" if tile else table.header_line(self.mixed)) + table.variant_lines(
             variants, rows, self.df, self.mixed, table.EXACT_DIGITS
         )
@@ -73,50 +69,12 @@ class MetaScan(Scan):
         counts |= summary.tile_counts(rows, variants.chromosome, places)
         return TileResult(self.ranking.best(hits), counts, {table.VARIANTS_FILE: bgzf.compress(text) + closing})
 
-    def pooled(self, tile: int) -> tuple[Variants, np.ndarray, np.ndarray, dict[str, Any]]:
-        """The window's variants, their tests, how many studies have each, and counts for the log."""
+    def matched(self, tile: int) -> tuple[Variants, Matched, dict[str, Any]]:
+        """The window's variants, the studies' records of them, and counts for the log."""
         variants, records, study = self._gathered(tile)
         slot, first, flipped, repeated = _aligned(variants, study)
-        used = (
-            (records["status"] <= LOW_COUNT) | np.isin(records["status"], (TOO_RARE, NOT_POSITIVE_DEFINITE))
-        ) & ~repeated
-        counted = (used | (records["status"] == statistics.CONSTANT)) & ~repeated
-
-        def total(values: np.ndarray, chosen: np.ndarray = used) -> np.ndarray:
-            sums = np.zeros((len(first), *values.shape[1:]))
-            np.add.at(sums, slot[chosen], values[chosen])
-            return sums
-
-        frequency = np.where(flipped, 1 - records["frequency"], records["frequency"])
-        rows = statistics.blank_rows(
-            total(records["n"], counted), total(2 * records["n"] * frequency, counted), self._people
-        )
-        studies = total(np.ones(len(slot)))
-        statistics.set_status(rows, studies > 0, self._min_mac, 1)
-        signs = np.where(flipped, -1.0, 1.0)[:, None]
-        sums = {
-            name: total(records[name] * (signs if name.endswith("_u") else 1))
-            for name in records.dtype.names or ()
-            if name[-2:] in ("_u", "_v")
-        }
-        if self._fixed is None:
-            statistics.fill_ftop(rows, scores_of(sums, "null"))
-        else:
-            parts = MixedScores(
-                scores_of(sums, "null").part(0, self._fixed),
-                scores_of(sums, "heterogeneity"),
-                scores_of(sums, "random"),
-            )
-            statistics.fill_mtop(rows, parts, exact=False)
-            rows["refitted"] = total(records["refitted"]) == studies
-            strong = rows["refitted"] | (np.fmin(rows["p_value"], rows["p_random"]) < math.log(REFIT_BELOW))
-            own = rows[strong]
-            statistics.fill_mtop(
-                own, MixedScores(*(statistics.Scores(part.u[strong], part.v[strong]) for part in parts)), exact=True
-            )
-            rows[strong] = own
-        statistics.settle(rows)
-        heads = variants.take(first)
+        matched = Matched(records, study, slot, flipped, len(first)).among(~repeated)
+        heads, studies = variants.take(first), matched.studies()
         clashes = np.count_nonzero(pd.Index(_places(heads)).duplicated() & (studies < len(self._files)))
         indels = sum(len(a) != len(b) for a, b in zip(variants.effect[flipped], variants.other[flipped], strict=True))
         ambiguous = np.isin(variants.effect + variants.other, ("AT", "TA", "CG", "GC"))
@@ -126,9 +84,9 @@ class MetaScan(Scan):
             "indels": indels,
             "repeated": int(repeated.sum()),
             "clashes": int(clashes),
-            "partial": int((total(np.ones(len(slot)), ~repeated) < len(self._files)).sum()),
+            "partial": int((np.bincount(matched.slot) < len(self._files)).sum()),
         }
-        return heads, rows, studies, counts
+        return heads, matched, counts
 
     def _gathered(self, tile: int) -> tuple[Variants, np.ndarray, np.ndarray]:
         chromosome, low, high, blocks, _ = self._windows[tile]
@@ -175,19 +133,26 @@ def meta(options: MetaOptions, run: Run) -> Findings:
         ):
             if counts.get(name):
                 log.warning(f"{counts[name]:,} {text}")
-        homes = ((tile, hits["tile"] == tile) for tile in np.unique(hits["tile"]))
-        variants = Variants.gathered(
-            len(hits), ((own, main.pooled(tile)[0].take(hits["line"][own])) for tile, own in homes)
-        )
+        variants, effects = _follow_up(main, hits)
         record, details = summary.summarise(counts, main.df)
         details["manhattan"]["hit_places"] = hits["place"].round(5)
-        summary.warn_of_low_counts(hits["row"])
+        summary.warn_of_doubtful_hits(hits["row"], main.pool.limits, calibrated=main.pool.calibrated)
+        record |= {"calibration": "retrospective" if main.pool.calibrated else "none"}
+        record |= {"min_mac": main.pool.limits.min_mac}
+        record |= {"related_pairs": sum(file.record.get("related_pairs") or 0 for file in files) or None}
         record |= {name: sum(file.record[name] for file in files) for name in ("cases", "controls")}
         record |= {name: files[0].record[name] for name in ("design", "fixed")}
         record |= {"studies": len(files), "samples": {"used": record["cases"] + record["controls"], "dropped": {}}}
-        return Findings(
-            table.hit_table(variants, hits["row"], main.df, main.mixed).assign(studies=hits["studies"]), record, details
-        )
+        return Findings(table.hit_table(variants, hits["row"], main.df, main.mixed, effects), record, details)
+
+
+def _follow_up(main: MetaScan, hits: np.ndarray) -> tuple[Variants, pd.DataFrame]:
+    labels, effects = [], []
+    for tile in np.unique(hits["tile"]) if len(hits) else [0]:
+        own, (variants, matched, _) = np.flatnonzero(hits["tile"] == tile), main.matched(tile)
+        labels.append((own, variants.take(hits["line"][own])))
+        effects.append(main.pool.effects(matched.take(hits["line"][own])).set_axis(own))
+    return Variants.gathered(len(hits), labels), pd.concat(effects).sort_index()
 
 
 def _check_alike(files: list[ScoreFile]) -> None:

@@ -30,9 +30,9 @@ class Term(NamedTuple):
 class Outcomes:
     """`possible[person, subtype]` is all False for a control. Without controls the data are case-only."""
 
-    def __init__(self, possible: np.ndarray) -> None:
+    def __init__(self, possible: np.ndarray, case_only: bool | None = None) -> None:
         self.possible, counts = possible, possible.sum(axis=1)
-        self.case_only = bool(counts.all())
+        self.case_only = bool(counts.all()) if case_only is None else case_only
         self.typed = np.flatnonzero(counts == 1)
         self.typed_as = possible[self.typed].argmax(axis=1)
         self.partly_typed = np.flatnonzero(counts > 1)
@@ -82,16 +82,28 @@ class Fit:
 
     @cached_property
     def score(self) -> np.ndarray:
-        return ((self.residuals.T @ self._variables)[:, self._owner] * self._design).sum(axis=0)
+        return self.gradient(self.residuals)
+
+    def gradient(self, slopes: np.ndarray) -> np.ndarray:
+        """A function's derivatives by the parameters, from those by each person's linear predictors."""
+        return ((slopes.T @ self._variables)[:, self._owner] * self._design).sum(axis=0)
 
     @cached_property
     def information(self) -> np.ndarray:
         """The observed information J."""
-        return self._complete_information - self._spread(self.q, self._variables[self.outcomes.partly_typed])
+        return self._complete_information - self.missing_information
+
+    @cached_property
+    def missing_information(self) -> np.ndarray:
+        return self._spread(self.q, self._variables[self.outcomes.partly_typed])
 
     @cached_property
     def _complete_information(self) -> np.ndarray:
         return self._spread(self.p, self._variables)
+
+    def complete_information(self, weights: np.ndarray) -> np.ndarray:
+        """The information if every marker were known, and each person counted `weights` times."""
+        return self._spread(self.p, self._variables * np.sqrt(weights)[:, None])
 
     def _spread(self, chances: np.ndarray, variables: np.ndarray) -> np.ndarray:
         """The sum over people of D' C(chances) D."""
@@ -132,6 +144,10 @@ class Fit:
     def with_term(self, term: Term) -> "Fit":
         """The same fit, seen as a point of the model that has one more term."""
         return Fit(self.outcomes, [*self.terms, term], np.append(self.estimate, np.zeros(term.design.shape[1])))
+
+    def among(self, people: np.ndarray) -> "Fit":
+        outcomes = Outcomes(self.outcomes.possible[people], self.outcomes.case_only)
+        return Fit(outcomes, [Term(term.values[people], term.design) for term in self.terms], self.estimate)
 
     def score_test(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         """U and V of a further term, with U corrected for what is left of this fit's own score."""

@@ -11,7 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-__all__ = ["Fit", "fit", "ftop", "mtop", "outcomes_of", "score", "weighted_chi2_tail"]
+__all__ = [
+    "Fit",
+    "fit",
+    "ftop",
+    "kinship_factor",
+    "mtop",
+    "outcomes_of",
+    "retrospective",
+    "retrospective_mtop",
+    "score",
+    "weighted_chi2_tail",
+]
 
 Model = list[tuple[np.ndarray, np.ndarray]]
 
@@ -111,3 +122,71 @@ def weighted_chi2_tail(weights: np.ndarray, x: float) -> float:
     t = c + ray
     integrand = np.exp(-np.log(1 - 2 * np.outer(t, weights)).sum(axis=1) / 2 - t * x) / t
     return min(float(0.1 / np.pi * (ray * integrand).imag.sum()), 1.0)
+
+
+def _genotype_fit(
+    dosage: np.ndarray, offset: np.ndarray, columns: np.ndarray, ridge: float
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """Fit P(g = v_k) ~ exp(a_k + v_k (offset + columns b)): its maximum, columns b, and g's means and variances."""
+    values, level, counts = np.unique(dosage, return_inverse=True, return_counts=True)
+    free = np.broadcast_to(np.eye(len(values))[:, 1:], (len(dosage), len(values), len(values) - 1))
+    terms = np.concatenate([free, values[:, None] * columns[:, None]], axis=2)  # [people, levels, parameters]
+    penalty, people = np.append(np.zeros(len(values) - 1), np.full(columns.shape[1], ridge)), np.arange(len(dosage))
+
+    def log_chances(point: np.ndarray) -> np.ndarray:
+        return special.log_softmax(terms @ point + np.outer(offset, values), axis=1)
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        logs = log_chances(point)
+        gradient = np.tensordot(np.exp(logs), terms, 2) - terms[people, level].sum(axis=0) + penalty * point
+        return penalty @ point**2 / 2 - logs[people, level].sum(), gradient
+
+    def hessian(point: np.ndarray) -> np.ndarray:
+        chances = np.exp(log_chances(point))[:, :, None]
+        centred = terms - (chances * terms).sum(axis=1, keepdims=True)
+        return np.tensordot(chances * centred, centred, ((0, 1), (0, 1))) + np.diag(penalty)
+
+    start = np.append(np.log(counts[1:] / counts[0]), np.zeros(columns.shape[1]))
+    best = optimize.minimize(loss, start, jac=True, hess=hessian, method="trust-exact", options={"gtol": 1e-8})
+    chances = np.exp(log_chances(best.x))
+    mean = chances @ values
+    return -best.fun, columns @ best.x[len(values) - 1 :], mean, chances @ values**2 - mean**2
+
+
+def retrospective(
+    dosage: np.ndarray, covariates: np.ndarray, residuals: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The retrospective likelihood ratio W, with its score and information.
+
+    `residuals` [people, columns] is a null fit's `residuals @ design`.
+    """
+    dosage, people = np.round(dosage * 8) / 8, len(dosage)
+    white = np.linalg.qr(covariates - covariates.mean(axis=0))[0] * people**0.5
+    _, offset, mean, variance = _genotype_fit(dosage, np.zeros(people), white, 1)
+    regressors, roots = np.column_stack([np.ones(people), white]), np.sqrt(variance)[:, None]
+    residuals = residuals - regressors @ np.linalg.lstsq(regressors * roots, residuals * roots)[0]
+    with_them, without = (_genotype_fit(dosage, offset, own, 0)[0] for own in (residuals, residuals[:, :0]))
+    return 2 * (with_them - without), (dosage - mean) @ residuals, (residuals.T * variance) @ residuals
+
+
+def retrospective_mtop(
+    dosage: np.ndarray, covariates: np.ndarray, fixed: np.ndarray, random: np.ndarray
+) -> dict[str, float]:
+    """The mixed-effect test from W. `fixed` and `random` are columns of the residuals, the constant's first."""
+    p_fixed = stats.chi2.sf(retrospective(dosage, covariates, fixed)[0], fixed.shape[1])
+    ratio, u, v = retrospective(dosage, np.hstack([covariates, fixed]), random)
+    p_random = p_heterogeneity = weighted_chi2_tail(np.linalg.eigvalsh(v), u @ u * ratio / (u @ np.linalg.solve(v, u)))
+    if fixed.shape[1] > 1:
+        ratio = retrospective(dosage, np.hstack([covariates, fixed[:, :1]]), fixed[:, 1:])[0]
+        p_heterogeneity = stats.combine_pvalues([stats.chi2.sf(ratio, fixed.shape[1] - 1), p_random]).pvalue
+    p_value = stats.combine_pvalues([p_fixed, p_random]).pvalue
+    return {"p_value": p_value, "p_fixed": p_fixed, "p_random": p_random, "p_heterogeneity": p_heterogeneity}
+
+
+def kinship_factor(dosage: np.ndarray, covariates: np.ndarray, residuals: np.ndarray, kinship: np.ndarray) -> float:
+    """What relatives multiply a statistic by. kinship[people, people] is 0.5 on the diagonal, 0.25 for siblings."""
+    regressors = np.column_stack([np.ones(len(dosage)), covariates])
+    residuals = residuals - regressors @ np.linalg.lstsq(regressors, residuals)[0]
+    u = dosage @ residuals
+    related, unrelated = residuals.T @ (2 * kinship) @ residuals, residuals.T @ residuals
+    return float(u @ np.linalg.solve(related, u) / (u @ np.linalg.solve(unrelated, u)))

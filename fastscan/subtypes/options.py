@@ -9,10 +9,25 @@ from fastscan.errors import InputError
 from fastscan.io.options import GenotypeOptions, InputOptions
 from fastscan.options import Names, Options, Path, Source, option
 
+_CALIBRATIONS = ("retrospective", "none")
+_CALIBRATION_HELP = "retrospective corrects small p-values for rare alleles and few cases; none keeps the paper's."
+
 
 class CountOptions(Options):
-    min_mac: float = option(
-        "Least minor-allele count of a tested variant.", default=100, kind="float", low=0, metavar="N"
+    min_mac: float | None = option(
+        "Least minor-allele count of a tested variant.  [default: 20, or 100 without calibration]",
+        default=None,
+        kind="float",
+        low=0,
+        metavar="N",
+    )
+
+
+class StoredOptions(Options):
+    calibration: Literal["retrospective", "none"] | None = option(
+        f"{_CALIBRATION_HELP}  [default: retrospective, unless every scan had none]",
+        default=None,
+        choices=_CALIBRATIONS,
     )
 
 
@@ -49,6 +64,14 @@ class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
     )
     min_subtype_cases: int = option(
         "Fully typed cases that a subtype needs.", default=11, kind="int", low=1, metavar="N"
+    )
+    calibration: Literal["retrospective", "none"] = option(
+        _CALIBRATION_HELP, default="retrospective", choices=_CALIBRATIONS
+    )
+    kinship: Source | Sequence[Source] | None = option(
+        "Related pairs: a table of plink2 or KING, or GCTA's .grm.sp. May be repeated.  [default: none are related]",
+        default=None,
+        kind="files",
     )
 
     def check(self) -> None:
@@ -91,7 +114,7 @@ class TestOptions(StudyOptions, engine.OutputOptions):
     )
 
 
-class MetaOptions(CountOptions, engine.ScanOptions):
+class MetaOptions(StoredOptions, CountOptions, engine.ScanOptions):
     studies: Sequence[Path] = option(
         "Output folders of scans run with --scores.", kind="files", kw_only=False, argument=True, metavar="DIR..."
     )
@@ -101,7 +124,7 @@ class MetaOptions(CountOptions, engine.ScanOptions):
     details: ClassVar[int] = 0  # type: ignore[misc]
 
 
-class ExportOptions(engine.MessageOptions):
+class ExportOptions(StoredOptions, engine.MessageOptions):
     folder: Path = option("Output folder of a scan run with --scores.", kw_only=False, argument=True, metavar="DIR")
     out: Path = option("The file to write; its name ends in .tsv.gz.", metavar="FILE")
     contrast: str = option(

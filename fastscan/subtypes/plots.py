@@ -89,8 +89,9 @@ def forest(result: Result, hit: int = 1) -> Figure:
         fontsize=8,
     )
     axes.set(xscale="log", ylim=(len(table) - 0.3, -0.7), title=table["variant_id"].iloc[0])
+    wide = table["ci_high"].max() > 20 * table["ci_low"].min()
     axes.xaxis.set(
-        major_locator=ticker.MaxNLocator(6),
+        major_locator=ticker.LogLocator(numticks=7) if wide else ticker.MaxNLocator(6),
         major_formatter=ticker.FormatStrFormatter("%g"),
         minor_locator=ticker.NullLocator(),
     )
@@ -105,6 +106,8 @@ def for_report(result: Result) -> Iterator[Plot]:
     for hit in result.tables["odds_ratios"]["hit"].unique() if "odds_ratios" in result.tables else ():
         row = result.hits.iloc[hit - 1]
         caption = "Odds ratios per effect allele under the design, with 95% limits. In brackets: fully typed cases."
+        if row.get("estimates") == "penalised":
+            caption += " Some group has few carriers, so these are penalised (Firth-type), with profile limits."
         place = f" at {row['chromosome']}:{row['base_pair_location']}, allele {row['effect_allele']}"
         heading = f"{hit}. {row['variant_id']}{place if row['base_pair_location'] else ''}"
         yield Plot(f"forest_{hit}", caption, forest(result, hit), heading)

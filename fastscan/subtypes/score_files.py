@@ -2,27 +2,30 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastscan.engine.result import load_result
-from fastscan.errors import InputError
+from fastscan.errors import InputError, examples
 from fastscan.io.files import reading
 from fastscan.io.genotypes.blocks import Variants
+from fastscan.io.result_tables import jsonable
+from fastscan.messages import log
 from fastscan.subtypes.inputs import Study
-from fastscan.subtypes.statistics import Scores
-from fastscan.subtypes.tester import Tested
+from fastscan.subtypes.sketches import VARIANT_SKETCH, Sketch, Sketches
+from fastscan.subtypes.statistics import Scores, Tested
 
 SCORES_FILE = "scores.bin"
-FORMAT_VERSION = 1
+#: Version 2 adds what calibration needs: the sketches of the study and of each variant.
+FORMAT_VERSION = 2
 _LABELS = ("chromosome", "position", "id", "other", "effect")
 _COUNTS = ("n", "n_missing", "frequency", "status", "refitted")
 
 
-def description_bytes(study: Study) -> bytes:
+def description_bytes(study: Study, sketch: Sketch) -> bytes:
     description = {
         "format_version": FORMAT_VERSION,
         "markers": list(study.subtypes.markers),
@@ -33,16 +36,18 @@ def description_bytes(study: Study) -> bytes:
         "fixed": study.fixed,
         "case_only": study.null.outcomes.case_only,
         "people": len(study.columns),
+        "sketch": jsonable(sketch._asdict()),
     }
     return _saved(np.frombuffer(json.dumps(description).encode(), np.uint8))
 
 
-def block_bytes(variants: Variants, tested: Tested) -> bytes:
+def block_bytes(variants: Variants, tested: Tested, sketched: np.ndarray) -> bytes:
     """The labels as NUL-separated text, field after field, and then a record for each variant."""
     fields = {name: tested.rows[name] for name in _COUNTS}
     for name, scores in {"null": tested.scores, **(tested.parts._asdict() if tested.parts else {})}.items():
         if name != "fixed":
             fields[f"{name}_u"], fields[f"{name}_v"] = scores.u, scores.v[:, *np.triu_indices(scores.u.shape[1])]
+    fields |= {name: sketched[name] for name in VARIANT_SKETCH.names or ()}
     records = np.zeros(len(tested.rows), [(name, values.dtype, values.shape[1:]) for name, values in fields.items()])
     for name, values in fields.items():
         records[name] = values
@@ -77,7 +82,7 @@ class ScoreFile:
         with reading(str(self.path)), open(self.path, "rb") as file:
             file.seek(offset)
             labels = np.array(_loaded(file).tobytes().decode().split("\0"), object).reshape(len(_LABELS), -1)
-            return Variants.biallelic(0, *labels), _loaded(file), file.tell()
+            return Variants.biallelic(0, *labels), _upgraded(_loaded(file)), file.tell()
 
     def blocks(self) -> Iterator[tuple[int, Variants, np.ndarray]]:
         offset, count = self._start, 0
@@ -87,6 +92,38 @@ class ScoreFile:
             offset, count = following, count + len(records)
         if count != self.record["tests"] + self.record["skipped"]:
             raise InputError(f"{self.path} is cut off after {count:,} variants. Copy it again.")
+
+
+def sketches_of(files: Sequence[ScoreFile], calibration: str | None) -> tuple[Sketches, bool]:
+    """The studies' sketches, and whether p-values can and should be calibrated."""
+    wanted = calibration or (
+        "none" if all(file.record["options"].get("calibration") == "none" for file in files) else "retrospective"
+    )
+    lacking = [file.path.parent for file in files if "sketch" not in file.description]
+    if lacking and calibration == "retrospective":
+        raise InputError(
+            f"The scores in {examples(lacking)} are of format version 1, which lacks what --calibration retrospective "
+            "needs. Run those scans again with --scores, or give --calibration none."
+        )
+    if lacking and wanted == "retrospective":
+        log.warning(
+            f"The scores in {examples(lacking)} are of format version 1, which lacks what the calibration needs. So "
+            "these p-values are the paper's, and can be far too small for rare alleles or few cases. Run those scans "
+            "again with --scores."
+        )
+    stored = [file.description.get("sketch") for file in files]
+    sketches = [own and Sketch(**{name: np.array(part) for name, part in own.items()}) for own in stored]
+    return Sketches(sketches), wanted == "retrospective" and not lacking
+
+
+def _upgraded(records: np.ndarray) -> np.ndarray:
+    """Records of version 1 get the later fields, as zeros."""
+    names = list(records.dtype.names or ())
+    if "spread" in names:
+        return records
+    whole = np.zeros(len(records), [*records.dtype.descr, *VARIANT_SKETCH.descr])
+    whole[names] = records
+    return whole
 
 
 def _saved(array: np.ndarray) -> bytes:

@@ -11,20 +11,26 @@ from fastscan.numerics.weighted_chi2 import contour_log_tail, saddlepoint_log_ta
 
 STATUSES = ("ok", "low_count", "constant", "too_rare", "too_often_missing", "not_positive_definite", "no_convergence")
 OK, LOW_COUNT, CONSTANT, TOO_RARE, TOO_OFTEN_MISSING, NOT_POSITIVE_DEFINITE, NO_CONVERGENCE = range(7)
-#: Under this minor-allele count the test gives too many small p-values.
-SAFE_COUNT = 200
+_RESULTS = ("statistic", "p_value", "p_fixed", "p_random", "p_heterogeneity")
+_CALIBRATION = ("asymptotic_p", "asymptotic_p_heterogeneity", "retrospective_statistic")
 #: What is known of a variant. Probabilities are natural logarithms.
 ROW = np.dtype(
     [
-        *(
-            (name, "f8")
-            for name in ("frequency", "minor_count", "statistic", "p_value", "p_fixed", "p_random", "p_heterogeneity")
-        ),
+        *((name, "f8") for name in ("frequency", "minor_count", *_RESULTS, *_CALIBRATION)),
         *((name, "i4") for name in ("n", "n_missing")),
         ("status", "u1"),
         ("refitted", "?"),
     ]
 )
+
+
+class Limits(NamedTuple):
+    """What gives a variant its status."""
+
+    min_mac: float
+    #: A tested variant with fewer minor alleles is flagged.
+    low_count: float
+    max_missing: float = 1
 
 
 class Scores(NamedTuple):
@@ -33,6 +39,13 @@ class Scores(NamedTuple):
 
     def part(self, start: int, stop: int | None = None) -> "Scores":
         return Scores(self.u[:, start:stop], self.v[:, start:stop, start:stop])
+
+    def take(self, rows: np.ndarray) -> "Scores":
+        return Scores(self.u[rows], self.v[rows])
+
+    def shrunk(self, factors: np.ndarray) -> "Scores":
+        """With U changed in length, so that every statistic of it is multiplied by `factors`."""
+        return Scores(self.u * np.sqrt(factors)[:, None], self.v)
 
     def given_first(self, count: int) -> "Scores":
         """A copy of the scores of the later columns once the first `count` are fitted, to first order."""
@@ -66,6 +79,15 @@ class MixedScores(NamedTuple):
     fixed: Scores
     heterogeneity: Scores
     random: Scores
+
+    def take(self, rows: np.ndarray) -> "MixedScores":
+        return MixedScores(*(part.take(rows) for part in self))
+
+
+class Tested(NamedTuple):
+    rows: np.ndarray
+    scores: Scores
+    parts: MixedScores | None
 
 
 def unrefitted(scores: Scores, fixed: int, case_only: bool) -> MixedScores:
@@ -144,7 +166,7 @@ def _diagonalise(matrix: np.ndarray) -> None:
 def blank_rows(called: np.ndarray, total: np.ndarray, people: int | np.ndarray) -> np.ndarray:
     """Rows with their counts, from the number of people with a call and the sum of their dosages."""
     rows = np.zeros(len(called), ROW)
-    for name in ("statistic", "p_value", "p_fixed", "p_random", "p_heterogeneity"):
+    for name in (*_RESULTS, *_CALIBRATION):
         rows[name] = np.nan
     with np.errstate(invalid="ignore"):
         rows["frequency"] = total / (2 * called)
@@ -152,18 +174,24 @@ def blank_rows(called: np.ndarray, total: np.ndarray, people: int | np.ndarray) 
     return rows
 
 
-def set_status(rows: np.ndarray, varies: np.ndarray, min_mac: float, max_missing: float) -> None:
-    gappy = (rows["n_missing"] > max_missing * (rows["n"] + rows["n_missing"])) | (rows["n"] == 0)
+def set_status(rows: np.ndarray, varies: np.ndarray, limits: Limits) -> None:
+    gappy = (rows["n_missing"] > limits.max_missing * (rows["n"] + rows["n_missing"])) | (rows["n"] == 0)
     count = rows["minor_count"]
     rows["status"] = np.select(
-        [gappy, ~varies, count < min_mac, count < SAFE_COUNT], [TOO_OFTEN_MISSING, CONSTANT, TOO_RARE, LOW_COUNT], OK
+        [gappy, ~varies, count < limits.min_mac],
+        [TOO_OFTEN_MISSING, CONSTANT, TOO_RARE],
+        status_if_tested(rows, limits),
     )
+
+
+def status_if_tested(rows: np.ndarray, limits: Limits) -> np.ndarray:
+    return np.where(rows["minor_count"] < limits.low_count, LOW_COUNT, OK)
 
 
 def settle(rows: np.ndarray) -> None:
     """Give a status to each testable variant whose test failed, and no test to any other."""
     rows["status"][(rows["status"] <= LOW_COUNT) & np.isnan(rows["p_value"])] = NOT_POSITIVE_DEFINITE
     untested = rows["status"] > LOW_COUNT
-    for name in ("statistic", "p_value", "p_fixed", "p_random", "p_heterogeneity"):
+    for name in _RESULTS:
         rows[name][untested] = np.nan
     rows["refitted"][untested] = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_quantile
-from fastscan.subtypes.statistics import LOW_COUNT, SAFE_COUNT, STATUSES
+from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits
 
 _P_BINS, _P_WIDTH = 4000, 0.002
 _ALONG, _HEIGHTS, _HEIGHT_SCALE = 500, 100, 24
@@ -83,10 +83,16 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
     }, details
 
 
-def warn_of_low_counts(rows: np.ndarray) -> None:
-    if count := np.count_nonzero((rows["status"] == LOW_COUNT) & (rows["p_value"] < math.log(1e-5))):
+def warn_of_doubtful_hits(rows: np.ndarray, limits: Limits, *, calibrated: bool) -> None:
+    strong = rows[rows["p_value"] < math.log(1e-5)]
+    if count := np.count_nonzero(strong["status"] == LOW_COUNT):
+        fault = "the test's error rate is not known" if calibrated else "the test gives false hits"
         log.warning(
-            f"{count:,} hits with p under 1e-5 have the status low_count: with fewer than {SAFE_COUNT} minor "
-            f"alleles the "
-            f"test gives false hits. Treat them with doubt, or give --min-mac {SAFE_COUNT}."
+            f"{count:,} hits with p under 1e-5 have the status low_count: with fewer than {limits.low_count:g} minor "
+            f"alleles {fault}. Treat them with doubt, or give --min-mac {limits.low_count:g}."
+        )
+    if len(strong) and not calibrated:
+        log.warning(
+            f"{len(strong):,} hits with p under 1e-5 have no calibration. With few cases the paper's p-values are too "
+            "small even for thousands of minor alleles. Confirm them with --calibration retrospective."
         )

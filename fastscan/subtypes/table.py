@@ -48,12 +48,14 @@ def safe_labels(labels: np.ndarray) -> list[str]:
     return [safe_text(label) for label in listed] if suspect else listed
 
 
-def hit_table(variants: Variants, rows: np.ndarray, df: int, mixed: bool) -> pd.DataFrame:
+def hit_table(variants: Variants, rows: np.ndarray, df: int, mixed: bool, follow_up: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {name: pd.Series(getattr(variants, field), dtype=str) for name, field in _LABELS.items()}
     columns["base_pair_location"] = pd.to_numeric(variants.position, errors="coerce")
     columns |= {name: values for name, (values, _) in _numbers(rows, df, mixed).items() if name != "neg_log_10_p_value"}
     columns["status"] = pd.Series(np.array(STATUSES)[rows["status"]], dtype=str)
-    return pd.DataFrame(columns | ({"refitted": rows["refitted"]} if mixed else {}))
+    table = pd.concat([pd.DataFrame(columns | ({"refitted": rows["refitted"]} if mixed else {})), follow_up], axis=1)
+    # Scripts may count columns, so these stay behind all that released tables have.
+    return table[sorted(table, key=lambda name: name.removeprefix("log:").startswith(("asymptotic", "retrospective")))]
 
 
 def _numbers(rows: np.ndarray, df: int, mixed: bool) -> dict[str, tuple[Any, int]]:
@@ -70,4 +72,8 @@ def _numbers(rows: np.ndarray, df: int, mixed: bool) -> dict[str, tuple[Any, int
     if mixed:
         columns |= {f"log:{name}": (rows[name], LOGGED) for name in _MIXED}
         columns["refitted"] = rows["refitted"] + len(STATUSES), WORD
+    columns["log:asymptotic_p"] = rows["asymptotic_p"], LOGGED
+    columns["retrospective_statistic"] = rows["retrospective_statistic"], REAL
+    if mixed:
+        columns["log:asymptotic_p_heterogeneity"] = rows["asymptotic_p_heterogeneity"], LOGGED
     return columns

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from fastscan.io.genotypes.blocks import MISSING_CODE, Block, pack_codes
 from fastscan.subtypes import statistics
+from fastscan.subtypes.calibrator import Calibrator
 from fastscan.subtypes.fast_weights import FastWeights
 from fastscan.subtypes.inputs import Study
 from fastscan.subtypes.model import Fit, NoConvergence, Term, maximised
-from fastscan.subtypes.statistics import LOW_COUNT, NO_CONVERGENCE, TOO_RARE, MixedScores, Scores
+from fastscan.subtypes.statistics import LOW_COUNT, NO_CONVERGENCE, TOO_RARE, Limits, Scores, Tested
 from fastscan.subtypes.weights import Weights
 
 #: If V keeps less than this share of B in some direction, float32 is not trusted; and in float64, V counts as 0.
@@ -27,15 +27,10 @@ _PIECE_DOSAGES, _FEWEST_IN_PIECE, _PIECE_OF_CALLS = 2_560_000, 64, 2024
 Piece = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-class Tested(NamedTuple):
-    rows: np.ndarray
-    scores: Scores
-    parts: MixedScores | None
-
-
 class Tester:
-    def __init__(self, study: Study, min_mac: float, max_missing: float) -> None:
-        self.study, self._limits = study, (min_mac, max_missing)
+    def __init__(self, study: Study, limits: Limits, *, retrospective: bool) -> None:
+        self.study, self.limits = study, limits
+        self.calibrator = Calibrator(study, limits, retrospective=retrospective)
         self._weights = Weights(study.null, study.design.matrix)
         self._people, self._samples = len(study.columns), len(study.genotypes.samples)
         #: With most of the file's samples left out, packing the rest afresh beats carrying empty rows.
@@ -80,7 +75,7 @@ class Tester:
             for part, (u, v) in zip(parts, found, strict=True):
                 part.u[row], part.v[row] = u, v
         own = rows[chosen]
-        statistics.fill_mtop(own, MixedScores(*(Scores(part.u[chosen], part.v[chosen]) for part in parts)), exact=True)
+        statistics.fill_mtop(own, parts.take(chosen), exact=True)
         own["refitted"] = True
         statistics.settle(own)
         rows[chosen] = own
@@ -101,7 +96,7 @@ class Tester:
         counts = self._fast.code_counts(words)
         called = self._people - counts[:, MISSING_CODE]
         rows = statistics.blank_rows(called, 2 * counts[:, 0] + counts[:, 2], self._people)
-        statistics.set_status(rows, counts[:, [0, 2, 3]].max(axis=1) < called, *self._limits)
+        statistics.set_status(rows, counts[:, [0, 2, 3]].max(axis=1) < called, self.limits)
         live = rows["status"] <= LOW_COUNT
         chosen = slice(None) if live.all() else live
         scores, diagonal = self._fast.of_calls(words[chosen], 2 * rows["frequency"][chosen])
@@ -111,7 +106,7 @@ class Tester:
         values = self.dosages(block)
         centred, called, total = _centre(values, float if exact else np.float32)
         rows = statistics.blank_rows(called, total, self._people)
-        statistics.set_status(rows, np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1), *self._limits)
+        statistics.set_status(rows, np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1), self.limits)
         live = (rows["status"] <= LOW_COUNT) | ((rows["status"] == TOO_RARE) & exact)
         centred = centred if live.all() else centred[live]
         scores, diagonal = self._weights.scores(centred) if exact else self._fast.of_dosages(centred)

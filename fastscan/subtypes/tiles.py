@@ -15,6 +15,7 @@ from fastscan.io import bgzf
 from fastscan.io.genotypes.blocks import Block, Genotypes, Variants
 from fastscan.io.positions import chromosome_number
 from fastscan.subtypes import score_files, summary, table
+from fastscan.subtypes.sketcher import Sketcher
 from fastscan.subtypes.statistics import LOW_COUNT, ROW, degrees_of_freedom
 from fastscan.subtypes.tester import Tester
 
@@ -51,6 +52,7 @@ class VariantScan(Scan):
     ) -> None:
         self._tester, self._region, self._outputs, self._refit_below = tester, region, outputs, refit_below
         self.ranking = Ranking(CANDIDATE, _ORDER, candidates)
+        self._sketcher = Sketcher(tester) if outputs.scores else None
         genotypes, study = tester.study.genotypes, tester.study
         self.df, self.mixed = degrees_of_freedom(len(study.design.names), study.fixed), study.fixed is not None
         self.span = (0, genotypes.sites) if region is None else _span_of(genotypes, region)
@@ -77,6 +79,7 @@ class VariantScan(Scan):
         genotypes = self._tester.study.genotypes
         variants = Variants.biallelic(self.span[0], *[["1"]] * 5)
         self._result(Block(variants, np.full((1, -(-len(genotypes.samples) // 4)), 0xFF, np.uint8)), 0, np.inf)
+        self._tester.calibrator.compile()
 
     def places(self, sites: np.ndarray) -> np.ndarray:
         return (sites - self.span[0]) / (self.span[1] - self.span[0])
@@ -88,6 +91,7 @@ class VariantScan(Scan):
             least = np.fmin.reduce([rows[name] for name in ("p_value", "p_fixed", "p_random", "p_heterogeneity")])
             self._tester.refit(block, tested, np.flatnonzero(least <= math.log(self._refit_below)))
         counts: dict[str, Any] = {"refit_seconds": time.perf_counter() - started}
+        self._tester.calibrator.correct(block, tested)
         counts["lines"] = np.bincount([number], [len(rows)], self._tile_count).astype(np.int32)
         counts |= summary.tile_counts(rows, variants.chromosome, self.places(variants.site))
         lines = np.flatnonzero((rows["status"] <= LOW_COUNT) & (-rows["p_value"] >= floor))
@@ -100,9 +104,10 @@ class VariantScan(Scan):
             digits = table.EXACT_DIGITS if self._outputs.scores else table.SCREENED_DIGITS
             text = table.variant_lines(variants, rows, self.df, self.mixed, digits)
             streams[table.VARIANTS_FILE] = bgzf.compress((b"" if number else table.header_line(self.mixed)) + text)
-        if self._outputs.scores:
-            opening = b"" if number else score_files.description_bytes(self._tester.study)
-            streams[score_files.SCORES_FILE] = opening + score_files.block_bytes(variants, tested)
+        if self._sketcher is not None:
+            opening = b"" if number else score_files.description_bytes(self._tester.study, self._sketcher.sketch)
+            extras = self._sketcher.of_variants(block, rows)
+            streams[score_files.SCORES_FILE] = opening + score_files.block_bytes(variants, tested, extras)
         return TileResult(self.ranking.best(np.asarray(hits).view(CANDIDATE)), counts, streams)
 
 
@@ -133,6 +138,7 @@ class ExactPass(Scan):
 def exact_rows(tester: Tester, block: Block) -> np.ndarray:
     tested = tester.exact(block)
     tester.refit(block, tested, np.flatnonzero(tested.rows["status"] <= LOW_COUNT))
+    tester.calibrator.correct(block, tested)
     return tested.rows
 
 
