@@ -48,7 +48,10 @@ def test_subtypes(tmp_path):
     tables = subtypes.simulate(samples=900, variants=4, effect=0.7, seed=1).tables
     genotypes, people = tables["genotypes"].astype(float), tables["phenotypes"]
     genotypes.iloc[1], genotypes.iloc[2, :9] = 2 - genotypes.iloc[1], np.nan
-    oracle, settings = studies.Naive(people), studies.SETTINGS | {"min_mac": 0, "top": 1, "details": 0}
+    oracle, settings = (
+        studies.Naive(people),
+        studies.SETTINGS | {"min_mac": 0, "top": 1, "details": 0, "calibration": "none"},
+    )
     subtypes.scan(genotypes, people, **settings, out=tmp_path)
     np.testing.assert_allclose(studies.rows_of(tmp_path)["statistic"], oracle.ftop(genotypes), rtol=1e-4)
     hit = subtypes.scan(genotypes, people, **settings, test="mtop").hits.iloc[0]

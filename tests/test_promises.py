@@ -77,13 +77,13 @@ def test_newer_versions_are_refused(stored, refused):
         file.attrs["format_version"] = 2
     record, scores = stored / "exclusivity-scan/run.json", stored / "subtypes-scan/scores.bin"
     record.write_text(json.dumps(json.loads(record.read_text()) | {"format_version": 2}))
-    scores.write_bytes(scores.read_bytes().replace(b'"format_version": 1', b'"format_version": 2'))
-    for command in (
-        ["inspect", stored / "genotypes.h5"],
-        ["report", record.parent],
-        ["subtypes", "meta", scores.parent, "--out", stored / "meta"],
+    scores.write_bytes(scores.read_bytes().replace(b'"format_version": 1', b'"format_version": 3'))
+    for version, command in (
+        (2, ["inspect", stored / "genotypes.h5"]),
+        (2, ["report", record.parent]),
+        (3, ["subtypes", "meta", scores.parent, "--out", stored / "meta"]),
     ):
-        assert "format version 2" in (message := refused(*command)) and "Upgrade fastscan" in message
+        assert f"format version {version}" in (message := refused(*command)) and "Upgrade fastscan" in message
 
 
 def test_the_wheel_installs_and_runs_outside_the_checkout(tmp_path):

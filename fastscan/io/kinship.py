@@ -51,7 +51,7 @@ def read_kinship(sources: Any, samples: np.ndarray, analysed: np.ndarray, option
     log.info(f"Kinship: {len(ends):,} related pairs, of {len(np.unique(ends)):,} analysed people.")
     if len(twins := samples[analysed][ends[relatives.kinship > SAME_GENOME]]):
         log.warning(
-            f"{len(twins):,} pairs are duplicates or identical twins (kinship above {SAME_GENOME}): "
+            f"Duplicates or identical twins (kinship above {SAME_GENOME}): "
             f"{examples((' and '.join(pair) for pair in twins), 20)}. The test allows for them, but leave out one "
             "sample of each duplicate."
         )

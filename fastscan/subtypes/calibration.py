@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastscan.subtypes import statistics
+from fastscan.subtypes.options import USUAL_MIN_MAC
 from fastscan.subtypes.retrospective import Contrast, Evidence, Ratios, likelihood_ratios
 from fastscan.subtypes.statistics import (
     LOW_COUNT,
@@ -26,8 +27,8 @@ _MIXED = ("p_fixed", "p_random", "p_heterogeneity")
 
 def limits_of(min_mac: float | None, *, calibrated: bool) -> Limits:
     """Calibrated error rates have been shown from 20 minor alleles. The paper's test fails under 200 at least."""
-    usual = Limits(20, 20) if calibrated else Limits(100, 200)
-    return usual if min_mac is None else usual._replace(min_mac=min_mac)
+    usual = USUAL_MIN_MAC["retrospective" if calibrated else "none"]
+    return Limits(usual if min_mac is None else min_mac, 20 if calibrated else 200)
 
 
 class Variances(NamedTuple):

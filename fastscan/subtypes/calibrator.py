@@ -27,7 +27,7 @@ class Calibrator:
         self.families = Families(self.residuals - white @ (white.T @ self.residuals) / len(white), study.relatives)
         #: The cases, or the controls if there are some, but fewer.
         self.scarce = min(cases, len(white) - cases) or cases
-        self._relatives = None if study.relatives is None else self.families.variances
+        self.relatives = None if study.relatives is None else self.families.variances
 
     def correct(self, block: Block, tested: Tested) -> None:
         def prepare(chosen: np.ndarray) -> tuple[np.ndarray, Prepared]:
@@ -35,7 +35,7 @@ class Calibrator:
             counts, sums = self.tally(block, chosen, means)
             variances, usual = level_variances(counts), np.diagonal(self.families.variances.assumed)
             left = np.abs(np.diagonal(tested.scores.v[chosen], axis1=1, axis2=2)) / usual
-            possible, related = (variances > 0) & (left.max(axis=1) > EXPLAINED * variances), self._relatives
+            possible, related = (variances > 0) & (left.max(axis=1) > EXPLAINED * variances), self.relatives
             if related is not None:
                 squares = self.of_centred(self.families.squares, block, chosen[possible], means)
                 related = Variances(
@@ -43,7 +43,7 @@ class Calibrator:
                 )
             return possible, Prepared(self.people.evidence(counts[possible], sums[possible]), related)
 
-        calibration.correct(tested, self._relatives, prepare if self.retrospective else None, self._limits)
+        calibration.correct(tested, self.relatives, prepare if self.retrospective else None, self._limits)
 
     def tally(self, block: Block, chosen: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = (

@@ -1,7 +1,6 @@
 """The full fit of a variant: Wald tests, subtype odds ratios, and the paper's comparators."""
 
 import contextlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,17 @@ from fastscan.io.genotypes.blocks import Block
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_log_tail
 from fastscan.subtypes.designs import Design
+from fastscan.subtypes.estimates import Estimates, PenalisedEstimates, estimates_of, variant_fit, wald
 from fastscan.subtypes.inputs import Study
-from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model, maximised
-from fastscan.subtypes.penalised import PenalisedFit
+from fastscan.subtypes.model import NoConvergence, Outcomes, Term, fit_model
 from fastscan.subtypes.statistics import LOW_COUNT, Scores
 from fastscan.subtypes.tester import Tester
 
-_Z95 = 1.96  # as the authors' package has it
 _ODDS_COLUMNS = (
     {"hit": int, "variant_id": str, "subtype": str, "cases": int}
     | dict.fromkeys(("log_odds_ratio", "standard_error", "odds_ratio", "ci_low", "ci_high", "log:p_value"), float)
     | {"estimates": str}
 )
-#: Estimates are penalised if a group has fewer minor alleles, or a subtype's log odds ratio a wider standard error.
-_FEW_ALLELES, _WIDEST_ERROR = 10, 1.0
-
-
-def wald(theta: np.ndarray, covariance: np.ndarray, contrasts: np.ndarray | None = None) -> tuple[float, float]:
-    """The statistic and log p for the hypothesis that `contrasts` (by default all coefficients) are 0."""
-    contrasts = np.eye(len(theta)) if contrasts is None else contrasts
-    if not len(contrasts):
-        return np.nan, np.nan
-    statistic = float(contrasts @ theta @ np.linalg.solve(contrasts @ covariance @ contrasts.T, contrasts @ theta))
-    return statistic, float(chi2_log_tail(statistic, len(contrasts)))
 
 
 def heterogeneity_contrasts(design: Design, case_only: bool) -> np.ndarray:
@@ -43,65 +30,6 @@ def heterogeneity_contrasts(design: Design, case_only: bool) -> np.ndarray:
         return np.eye(len(design.names))
     weights = design.constant_weights()
     return np.zeros((0, len(design.names))) if weights is None else linalg.null_space(weights[None]).T
-
-
-def variant_fit(null: Fit, dosage: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The variant's coefficients and their covariance."""
-    fit, own = maximised(null.with_term(Term(dosage, design))), len(null.estimate)
-    return fit.estimate[own:], fit.covariance()[own:, own:]
-
-
-class Estimates:
-    """A variant's coefficients by maximum likelihood, with Wald's tests and limits."""
-
-    kind = "maximum likelihood"
-
-    def __init__(self, theta: np.ndarray, covariance: np.ndarray) -> None:
-        self.theta, self.covariance = theta, covariance
-
-    def test(self, contrasts: np.ndarray) -> tuple[float, float]:
-        return wald(self.theta, self.covariance, contrasts)
-
-    def limits(self, contrast: np.ndarray) -> tuple[float, ...]:
-        return tuple(contrast @ self.theta + z * self.error(contrast) for z in (-_Z95, _Z95))
-
-    def error(self, contrast: np.ndarray) -> float:
-        return float(np.sqrt(max(contrast @ self.covariance @ contrast, 0)))
-
-    def described(self, contrasts: np.ndarray) -> np.ndarray:
-        """For each row: the estimate, its standard error, log p, and the two limits."""
-        distinct, places = np.unique(contrasts, axis=0, return_inverse=True)
-        rows = [
-            (row @ self.theta, self.error(row), self.test(row[None])[1], *self.limits(row))
-            if row.any()
-            else (0, 0, np.nan, 0, 0)
-            for row in distinct
-        ]
-        return np.array(rows)[places.ravel()]
-
-
-class PenalisedEstimates(Estimates):
-    """Firth-type coefficients, with likelihood-ratio tests and profile limits. Those that cannot be had are NaN."""
-
-    kind = "penalised"
-
-    def __init__(self, fit: PenalisedFit) -> None:
-        super().__init__(fit.estimate, fit.covariance)
-        self._fit = fit
-
-    def test(self, contrasts: np.ndarray) -> tuple[float, float]:
-        statistic = _or_nan(self._fit.statistic, contrasts) if len(contrasts) else np.nan
-        return statistic, float(chi2_log_tail(statistic, max(len(contrasts), 1)))
-
-    def limits(self, contrast: np.ndarray) -> tuple[float, ...]:
-        return tuple(_or_nan(self._fit.limit, contrast, z) for z in (-_Z95, _Z95))
-
-
-def _or_nan(function: Callable[..., float], *arguments: Any) -> float:
-    try:
-        return function(*arguments)
-    except NoConvergence:
-        return np.nan
 
 
 def follow_up(
@@ -127,7 +55,7 @@ def follow_up(
         if comparators:
             values[hit, -5:] = _comparators(study, dosage)
         try:
-            estimates = _estimates(tester, dosage, rows["frequency"][hit])
+            estimates = estimates_of(tester, dosage, rows["frequency"][hit])
         except NoConvergence:
             statuses[hit] = "no convergence"
             continue
@@ -145,33 +73,13 @@ def follow_up(
             f"{count:,} leading hits have few carriers in some group, so their estimates are penalised (Firth-type), "
             "with profile limits and likelihood-ratio tests."
         )
-        if comparators:
-            log.warning("With so few carriers, the p-values of the paper's comparators cannot be trusted.")
+    if comparators and (count or study.relatives is not None):
+        log.warning("The paper's comparators allow neither for few carriers nor for relatives. Do not report their p.")
     table = pd.DataFrame(values, columns=names).assign(
         wald_status=pd.Series(statuses, dtype=str), estimates=pd.Series(kinds, dtype=str)
     )
     table[bounds] = limits
     return table, pd.DataFrame(odds, columns=list(_ODDS_COLUMNS)).astype(_ODDS_COLUMNS)
-
-
-def _estimates(tester: Tester, centred: np.ndarray, frequency: float) -> Estimates:
-    null, design = tester.study.null, tester.study.design.matrix
-    if not tester.calibrator.retrospective:
-        return Estimates(*variant_fit(null, centred, design))
-    dosage = centred + 2 * frequency - 2 * (frequency > 0.5)
-    if _fewest_alleles(null, np.abs(dosage), design) >= _FEW_ALLELES:
-        with contextlib.suppress(NoConvergence):
-            usual = Estimates(*variant_fit(null, centred, design))
-            if max(map(usual.error, design - design[0] * null.outcomes.case_only)) < _WIDEST_ERROR:
-                return usual
-    return PenalisedEstimates(PenalisedFit(null, dosage, design))
-
-
-def _fewest_alleles(null: Fit, minor: np.ndarray, design: np.ndarray) -> float:
-    """The least count among the controls, and among the subtypes that share a value in a column of the design."""
-    counts = minor @ (null.residuals + null.p)
-    groups = [counts[column == value].sum() for column in design.T for value in np.unique(column)]
-    return min(groups if null.outcomes.case_only else [*groups, minor.sum() - counts.sum()])
 
 
 def _odds_ratios(study: Study, estimates: Estimates) -> Any:

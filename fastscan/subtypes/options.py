@@ -9,7 +9,9 @@ from fastscan.errors import InputError
 from fastscan.io.options import GenotypeOptions, InputOptions
 from fastscan.options import Names, Options, Path, Source, option
 
-_CALIBRATIONS = ("retrospective", "none")
+#: The default --min-mac under each calibration.
+USUAL_MIN_MAC = {"retrospective": 20.0, "none": 100.0}
+_CALIBRATIONS = tuple(USUAL_MIN_MAC)
 _CALIBRATION_HELP = "retrospective corrects small p-values for rare alleles and few cases; none keeps the paper's."
 
 
@@ -76,6 +78,8 @@ class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
 
     def check(self) -> None:
         super().check()
+        if self.min_mac is None:
+            self.min_mac = USUAL_MIN_MAC[self.calibration]
         if not self.markers:
             raise InputError("--markers is empty. Name the columns of tumour markers, such as ER,PR,HER2.")
         if self.fixed and self.test != "mtop":

@@ -16,9 +16,9 @@ from fastscan.subtypes.statistics import Scores
 
 _MOST_STEPS, _MOST_ROUGH_STEPS = 300, 25
 #: Newton's last step leaves about the square of these. W hardly depends on the fit of the covariates.
-_TOLERANCE, _NUISANCE_TOLERANCE = 1e-4, 2e-3
+_TOLERANCE, _NUISANCE_TOLERANCE, _ROUGH_TOLERANCE = 3e-4, 4e-3, 5e-3
 #: A rough fit sees this share of the people as they are, and a sample of this many for all the rest.
-_KEPT_SHARE, _SAMPLED = 1 / 16, 512
+_KEPT_SHARE, _SAMPLED = 1 / 16, 1024
 
 
 class Contrast(NamedTuple):
@@ -96,7 +96,7 @@ def thinned(columns: np.ndarray, covariates: int) -> Population | None:
 
     It keeps the people with the largest residuals. A sample stands for the rest, moved to their mean and covariance.
     """
-    kept = int(len(columns) * _KEPT_SHARE)
+    kept = round(len(columns) * _KEPT_SHARE / CHUNK) * CHUNK
     if len(columns) < 3 * (kept + _SAMPLED):
         return None
     residuals = columns[:, 1 + covariates :]
@@ -178,7 +178,10 @@ def _fitted(
         # The thinned population may separate where the whole does not. A faint penalty keeps its answer near.
         held = problems._replace(penalties=problems.penalties + 1e-4 * np.eye(problems.targets.shape[1]))
         unknown = start[0], np.full(len(start[0]), -np.inf)
-        steps = evidence.rough.fit(held, unknown, most_steps=_MOST_ROUGH_STEPS, tolerance=0.01)[0].parameters - start[0]
+        steps = (
+            evidence.rough.fit(held, unknown, most_steps=_MOST_ROUGH_STEPS, tolerance=_ROUGH_TOLERANCE)[0].parameters
+            - start[0]
+        )
     return evidence.population.fit(problems, start, steps, tolerance=tolerance, group=group)
 
 
@@ -188,6 +191,7 @@ def _null_fit(evidence: Evidence, group: int, given: np.ndarray, tested: np.ndar
     lead = 1 + population.covariates
     nuisance = np.vstack([np.eye(population.width)[1:lead], np.pad(given, ((0, 0), (lead, 0)))])
     nuisance = whitener(nuisance @ population.second_moments[group] @ nuisance.T) @ nuisance
+    nuisance[np.abs(nuisance) < 1e-12] = 0  # the covariates are white already, and the kernel passes over zeros
     size, base, logits = len(nuisance), np.zeros((count, 1, population.width)), _free_logits(counts[:, 0])
     unknown, converged = np.full(count, -np.inf), np.ones(count, bool)
 

@@ -17,10 +17,14 @@ from fastscan.numerics.vectors import (
     aligned_zeros,
     broadcast,
     fma,
+    high_half,
     lane,
+    less,
     load,
+    low_half,
     maximum,
     minimum,
+    peek,
     store,
 )
 
@@ -64,7 +68,7 @@ class Points(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    rows: np.ndarray  # [_FEATURES + features + 3, CHUNK]: products are taken four rows at a time
+    rows: np.ndarray  # [_FEATURES + features, CHUNK + WIDE_LANES]: the odd length spreads the rows over the cache
     levels: np.ndarray  # int64[groups, LEVELS + 1]: how many levels occur, and which
     factors: np.ndarray  # [LEVELS]
     slopes: np.ndarray  # [columns]
@@ -76,7 +80,7 @@ class Workspace(NamedTuple):
 def workspace(groups: int, features: int, columns: int) -> Workspace:
     size = LEVELS + features
     return Workspace(
-        aligned_zeros((_FEATURES + features + 3, CHUNK), np.float64),
+        aligned_zeros((_FEATURES + features, CHUNK + WIDE_LANES), np.float64),
         np.zeros((groups, LEVELS + 1), np.int64),
         np.zeros(LEVELS),
         np.zeros(columns),
@@ -110,31 +114,41 @@ def tally(
 
 @inlined
 def _total(vector: Vector) -> float:
-    low = (lane(vector, 0) + lane(vector, 4)) + (lane(vector, 1) + lane(vector, 5))
-    return low + ((lane(vector, 2) + lane(vector, 6)) + (lane(vector, 3) + lane(vector, 7)))
+    four = low_half(vector) + high_half(vector)
+    two = low_half(four) + high_half(four)
+    return lane(two, 0) + lane(two, 1)
 
 
 @inlined
 def _combine(chunk: np.ndarray, slopes: np.ndarray, rows: np.ndarray, row: int) -> None:
+    start, stop = 0, len(slopes)
+    while start < stop and not slopes[start]:
+        start += 1
+    while start < stop and not slopes[stop - 1]:
+        stop -= 1
     for at in range(0, CHUNK, 4 * WIDE_LANES):
         first = second = third = fourth = broadcast(0.0)
-        for column in range(len(slopes)):
-            if slopes[column]:
-                slope = broadcast(slopes[column])
-                first = fma(slope, load(chunk, (column, at)), first)
-                second = fma(slope, load(chunk, (column, at + WIDE_LANES)), second)
-                third = fma(slope, load(chunk, (column, at + 2 * WIDE_LANES)), third)
-                fourth = fma(slope, load(chunk, (column, at + 3 * WIDE_LANES)), fourth)
+        for column in range(start, stop):
+            slope = broadcast(peek(slopes, column))
+            first = fma(slope, load(chunk, (column, at)), first)
+            second = fma(slope, load(chunk, (column, at + WIDE_LANES)), second)
+            third = fma(slope, load(chunk, (column, at + 2 * WIDE_LANES)), third)
+            fourth = fma(slope, load(chunk, (column, at + 3 * WIDE_LANES)), fourth)
         store(rows, (row, at), first)
         store(rows, (row, at + WIDE_LANES), second)
         store(rows, (row, at + 2 * WIDE_LANES), third)
         store(rows, (row, at + 3 * WIDE_LANES), fourth)
 
 
+@inlined
+def _product_added(rows: np.ndarray, left: int, right: int, at: int, total: Vector) -> Vector:
+    return fma(load(rows, (left, at)), load(rows, (right, at)), total)
+
+
 @kernel
 def _add_products(rows: np.ndarray, left: int, start: int, sums: np.ndarray) -> None:
     """Add to each of `sums` the product of row `left` with a row from `start` on."""
-    for done in range(0, len(sums), 4):
+    for done in range(0, len(sums) - 3, 4):
         first = second = third = fourth = broadcast(0.0)
         for at in range(0, CHUNK, WIDE_LANES):
             own = load(rows, (left, at))
@@ -142,9 +156,16 @@ def _add_products(rows: np.ndarray, left: int, start: int, sums: np.ndarray) -> 
             second = fma(own, load(rows, (start + done + 1, at)), second)
             third = fma(own, load(rows, (start + done + 2, at)), third)
             fourth = fma(own, load(rows, (start + done + 3, at)), fourth)
-        totals = _total(first), _total(second), _total(third), _total(fourth)
-        for place in range(min(4, len(sums) - done)):
-            sums[done + place] += totals[place]
+        sums[done], sums[done + 1] = sums[done] + _total(first), sums[done + 1] + _total(second)
+        sums[done + 2], sums[done + 3] = sums[done + 2] + _total(third), sums[done + 3] + _total(fourth)
+    for done in range(len(sums) - len(sums) % 4, len(sums)):
+        first = second = third = fourth = broadcast(0.0)
+        for at in range(0, CHUNK, 4 * WIDE_LANES):
+            first = _product_added(rows, left, start + done, at, first)
+            second = _product_added(rows, left, start + done, at + WIDE_LANES, second)
+            third = _product_added(rows, left, start + done, at + 2 * WIDE_LANES, third)
+            fourth = _product_added(rows, left, start + done, at + 3 * WIDE_LANES, fourth)
+        sums[done] += _total((first + second) + (third + fourth))
 
 
 @inlined
@@ -177,9 +198,22 @@ def _distribute(chunk: np.ndarray, levels: np.ndarray, unit: int, shift: float, 
         store(rows, (_TOTAL, at), total)
         store(rows, (_MEAN, at), mean)
         store(rows, (_VARIANCE, at), (second * inverse - mean * mean) * load(chunk, (weight_row, at)))
+    return _total(logs + _weighted_logs(rows, chunk))
+
+
+@inlined
+def _weighted_logs(rows: np.ndarray, chunk: np.ndarray) -> Vector:
+    """The logarithm of a product serves where a lane's people weigh the same, and it does not overflow."""
+    weight_row, product, logs = len(chunk) - 1, broadcast(1.0), broadcast(0.0)
+    least = most = load(chunk, (weight_row, 0))
+    for at in range(0, CHUNK, WIDE_LANES):
+        weight = load(chunk, (weight_row, at))
+        product, least, most = product * load(rows, (_TOTAL, at)), minimum(least, weight), maximum(most, weight)
+    if not less(least, most) and less(product, broadcast(np.inf)) == 2**WIDE_LANES - 1:
+        return vector_log(product) * most
     for at in range(0, CHUNK, WIDE_LANES):
         logs = fma(vector_log(load(rows, (_TOTAL, at))), load(chunk, (weight_row, at)), logs)
-    return _total(logs)
+    return logs
 
 
 @inlined

@@ -9,9 +9,6 @@ from fastscan.subtypes.retrospective import Contrast, likelihood_ratios
 from fastscan.subtypes.sketches import Contributions, Sketches
 from fastscan.subtypes.statistics import Scores
 
-#: The one-step estimate stands while its own statistic is within this share of W.
-_AGREEMENT = 0.2
-
 
 class Effects(NamedTuple):
     estimate: np.ndarray  # [variants, tested]
@@ -35,12 +32,10 @@ def one_step(scores: Scores, contrast: Contrast, relatives: Variances | None) ->
 
 
 def calibrate(effects: Effects, rows: np.ndarray, u: np.ndarray, prepared: Prepared, contrast: Contrast) -> None:
-    """Give these `rows` W as their statistic, and the retrospective estimate where one step is too far from it."""
+    """Give these `rows` the retrospective fit, which stays near the full model's where one step overshoots."""
     ratios = prepared.ratios(u, contrast)
-    far = ~(np.abs(effects.statistic[rows] - ratios.statistic) <= _AGREEMENT * ratios.statistic)
-    effects.statistic[rows], effects.refitted[rows] = ratios.statistic, far
-    effects.estimate[rows[far]] = ratios.estimate[far]
-    effects.error[rows[far]] = np.sqrt(np.diagonal(np.linalg.inv(ratios.curvature[far]), axis1=1, axis2=2))
+    effects.statistic[rows], effects.estimate[rows], effects.refitted[rows] = ratios.statistic, ratios.estimate, True
+    effects.error[rows] = np.sqrt(np.diagonal(np.linalg.inv(ratios.curvature), axis1=1, axis2=2))
 
 
 def between_studies(parts: Contributions, sketches: Sketches, *, calibrated: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,12 @@ from scipy import integrate, special, stats
 
 from fastscan.io.result_tables import safe_text
 from fastscan.numerics import fast_log
+from fastscan.numerics.exponentials import vector_exp, vector_log
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_lines
 from fastscan.numerics.jit import kernel
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail
-from fastscan.numerics.vectors import LANES, load, store
+from fastscan.numerics.vectors import LANES, WIDE_LANES, load, store
 from fastscan.numerics.weighted_chi2 import contour_log_tail, saddlepoint_log_tail
 
 pytestmark = pytest.mark.interpreted
@@ -33,6 +34,21 @@ def test_the_fast_logarithms_keep_their_bounds():
     exact = np.log(values.astype(float)) * fast_log.UNITS_PER_NAT + fast_log.UNITS_AT_ONE
     assert (rough - exact).max() <= 64 and (rough - exact).min() > -0.087 * 2**23
     assert np.abs(close - exact).max() < fast_log.CLOSE_ERROR
+
+
+@kernel
+def exp_and_log(values, powers, logs):
+    for at in range(0, len(values), WIDE_LANES):
+        store(powers, at, vector_exp(load(values, at)))
+        store(logs, at, vector_log(load(powers, at)))
+
+
+def test_exp_and_log_of_vectors():
+    values = np.random.default_rng(0).uniform(-1, 1, 4096) * np.repeat([690, 2], 2048)
+    powers, logs = np.empty((2, len(values)))
+    exp_and_log(values, powers, logs)
+    np.testing.assert_allclose(powers, np.exp(values), rtol=1e-13)
+    np.testing.assert_allclose(logs, np.log(powers), rtol=1e-14)
 
 
 @pytest.mark.parametrize("df", [1, 2, 5, 24])

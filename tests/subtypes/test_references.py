@@ -164,7 +164,7 @@ def test_ftop(load, name, tmp_path):
     for row, (variant, versions) in enumerate(reference.items()):
         for version in versions.keys() & VERSIONS:
             assert_scores(scores, row, versions[version], version)
-            close(np.log(hits.loc[variant, "p_value"]), np.log(versions[version]["p"]), "ftop", version)
+            close(np.log(hits.loc[variant, "asymptotic_p"]), np.log(versions[version]["p"]), "ftop", version)
 
 
 @pytest.mark.parametrize("name", ["example", "cohort5k"])
@@ -175,6 +175,7 @@ def test_mtop(load, name, tmp_path):
         test="mtop",
         fixed="ER",
         refit="all",
+        calibration="none",
         scores=True,
         details=0,
         no_report=True,

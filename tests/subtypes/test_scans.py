@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import yaml
-from bed_reader import to_bed
 from scipy import stats
 
 from fastscan import InputError, subtypes
 from fastscan.subtypes import naive, tiles
-from tests.subtypes.studies import FLAGS, SETTINGS, Naive, rows_of
+from tests.subtypes.studies import FLAGS, SETTINGS, Naive, rows_of, write_bed
+
+PAPER = SETTINGS | {"calibration": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -21,20 +22,6 @@ def tables():
     simulated = subtypes.simulate(samples=1803, variants=60, effect=0.7, seed=1).tables
     genotypes = simulated["genotypes"].astype(float)
     return genotypes.mask(np.random.default_rng(0).random(genotypes.shape) < 0.02), simulated["phenotypes"]
-
-
-def write_bed(path, genotypes, **labels):
-    count = len(genotypes)
-    usual = {
-        "iid": genotypes.columns,
-        "sid": genotypes.index,
-        "chromosome": 1 + np.arange(count) // 40,
-        "bp_position": 100 + np.arange(count),
-        "allele_1": ["A"] * count,
-        "allele_2": ["G"] * count,
-    }
-    to_bed(path, genotypes.to_numpy().T.copy(), properties=usual | labels)
-    return path
 
 
 @pytest.mark.parametrize("case", ["calls", "dosages", "some people", "few people", "case-only"])
@@ -52,7 +39,9 @@ def test_rows_and_hits_equal_naive(tables, case, tmp_path, monkeypatch):
     result = subtypes.scan(genotypes, people, **SETTINGS, min_mac=0, top=5, out=tmp_path)
     rows = rows_of(tmp_path)
     np.testing.assert_allclose(rows["statistic"], expected, rtol=1e-4)
-    np.testing.assert_allclose(rows["p_value"], stats.chi2.sf(expected, 4 if case == "case-only" else 5), rtol=1e-3)
+    np.testing.assert_allclose(
+        rows["asymptotic_p"], stats.chi2.sf(expected, 4 if case == "case-only" else 5), rtol=1e-3
+    )
     assert list(result.hits["variant_id"]) == list(expected.nlargest(5).index)
     np.testing.assert_allclose(result.hits["statistic"], expected.nlargest(5), rtol=1e-8)
     np.testing.assert_allclose(rows["statistic"].nlargest(5), result.hits["statistic"], rtol=1e-11)
@@ -89,7 +78,7 @@ def test_the_screen_drops_no_hit(test, seed):
 def test_mtop_equals_naive(tables, fixed, tmp_path):
     genotypes, people = tables
     oracle, count = Naive(people), 1 + len(fixed)
-    result = subtypes.scan(genotypes, people, **SETTINGS, test="mtop", fixed=fixed, top=3, out=tmp_path)
+    result = subtypes.scan(genotypes, people, **PAPER, test="mtop", fixed=fixed, top=3, out=tmp_path)
     for _, hit in result.hits.iterrows():
         expected = naive.mtop(
             oracle.outcomes,
@@ -102,9 +91,9 @@ def test_mtop_equals_naive(tables, fixed, tmp_path):
         np.testing.assert_allclose(hit[list(expected)].astype(float), list(expected.values()), rtol=1e-6)
     rows = rows_of(tmp_path).set_index("variant_id")
     assert rows.loc[result.hits["variant_id"], "refitted"].all() and not rows["refitted"].all()
-    exact = subtypes.scan(
-        genotypes, people, **SETTINGS, test="mtop", fixed=fixed, refit="all", details=0
-    ).hits.set_index("variant_id")
+    exact = subtypes.scan(genotypes, people, **PAPER, test="mtop", fixed=fixed, refit="all", details=0).hits.set_index(
+        "variant_id"
+    )
     np.testing.assert_allclose(rows.loc[exact.index, "p_value"], exact["p_value"], rtol=0.35)
 
 
@@ -132,7 +121,8 @@ def test_comparators_agree_with_statsmodels(tables):
     assert hit["statistic"] == pytest.approx(score @ np.linalg.solve(-full.model.hessian(at_null), score))
 
 
-def test_every_variant_has_a_row_and_a_status(tables, tmp_path):
+@pytest.mark.parametrize("calibration", ["none", "retrospective"])
+def test_every_variant_has_a_row_and_a_status(tables, calibration, tmp_path):
     genotypes, people = tables
     odd = genotypes[:8].fillna(0)
     odd.iloc[0], odd.iloc[1, 30:], odd.iloc[2, :400], odd.iloc[3], odd.iloc[5] = (
@@ -144,14 +134,19 @@ def test_every_variant_has_a_row_and_a_status(tables, tmp_path):
     )
     odd.iloc[4] = (people["PC1"] > 0).to_numpy(float)
     result = subtypes.scan(
-        write_bed(tmp_path / "odd.bed", odd), people.assign(PC1=people["PC1"] > 0), **SETTINGS, out=tmp_path / "out"
+        write_bed(tmp_path / "odd.bed", odd),
+        people.assign(PC1=people["PC1"] > 0),
+        **SETTINGS,
+        calibration=calibration,
+        min_mac=100,
+        out=tmp_path / "out",
     )
     rows = rows_of(tmp_path / "out")
     assert list(rows["status"]) == [
         "constant",
         "too_rare",
         "too_often_missing",
-        "low_count",
+        "low_count" if calibration == "none" else "ok",
         "not_positive_definite",
         "too_often_missing",
         "ok",
@@ -207,7 +202,7 @@ def test_meta_adds_aligned_scores(tables, test, tmp_path):
     )
     mixed = {"test": "mtop", "fixed": "ER", "refit": "all"} if test == "mtop" else {}
     for name, bed, half in zip("ab", beds, halves, strict=True):
-        subtypes.scan(bed, half, **SETTINGS, **mixed, scores=True, top=1, details=0, out=tmp_path / name)
+        subtypes.scan(bed, half, **PAPER, **mixed, scores=True, top=1, details=0, out=tmp_path / name)
     result = subtypes.meta([tmp_path / "a", tmp_path / "b"], min_mac=0, out=tmp_path / "meta", quiet=True)
     hits, oracles = result.hits.set_index("variant_id"), [Naive(half) for half in halves]
     assert list(rows_of(tmp_path / "meta")["variant_id"]) == list(genotypes.index) and hits.index[0] == "snp31"
@@ -247,12 +242,12 @@ def test_export_is_gwas_ssf_and_consistent(tables, tmp_path, cli, refused):
     result = subtypes.scan(
         write_bed(tmp_path / "g.bed", tables[0], chromosome=["X"] * 60),
         tables[1],
-        **SETTINGS,
+        **PAPER,
         scores=True,
         out=tmp_path / "run",
     )
     baseline = (
-        subtypes.scan(tmp_path / "g.bed", tables[1], **SETTINGS, design="baseline")
+        subtypes.scan(tmp_path / "g.bed", tables[1], **PAPER, design="baseline")
         .hits.set_index("base_pair_location")
         .sort_index()
     )
