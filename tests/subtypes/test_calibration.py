@@ -218,10 +218,10 @@ def test_pooled_studies_are_close_to_one_study_of_all(study, halves, tmp_path):
     both = pd.concat([hits["retrospective_statistic"], whole["retrospective_statistic"]], axis=1).dropna().to_numpy()
     assert len(both) > 5
     np.testing.assert_allclose(*both.T, rtol=0.2, atol=2)
-    for name in ("beta_constant", "beta_ER", "se_ER"):
-        assert hits.loc["planted", name] == pytest.approx(
-            whole.loc["planted", name], abs=0.5 * whole.loc["planted", "se_ER"]
-        )
+    for column, truth in (("constant", 1.1), ("ER", -1.1), ("PR", 0)):
+        error = whole.loc["planted", f"se_{column}"]
+        assert hits.loc["planted", f"beta_{column}"] == pytest.approx(truth, abs=2 * error)
+        assert hits.loc["planted", f"se_{column}"] == pytest.approx(error, rel=0.15)
     assert hits.loc["uneven", "between_studies_p"] < 1e-8 and (hits["between_studies_p"].drop("uneven") > 1e-4).all()
     assert set(hits["between_studies_df"]) <= {0, 5} and set(hits["estimates"]) == {"retrospective"}
     assert (tmp_path / "report.html").exists() and len(subtypes.meta(halves, max_p=1e-300, quiet=True).hits) == 0
