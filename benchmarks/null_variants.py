@@ -25,7 +25,7 @@ class Cohort:
     people: int
     cases: float
     minority: float = 0
-    #: The share of people who are in a pair of siblings. A pair has the same status and subtype.
+    #: The share of people who are in a pair of siblings. A pair has the same ancestry, status and subtype.
     siblings: float = 0
     calls: str = "diploid"  # or haploid, or dosages
 
@@ -45,11 +45,12 @@ class Kind(NamedTuple):
 
 class Sampler:
     def __init__(self, cohort: Cohort, generator: np.random.Generator) -> None:
-        self._cohort, self._generator = cohort, generator
+        self.cohort, self._generator = cohort, generator
         minority = generator.random(cohort.people) < cohort.minority
+        self.pairs = np.arange(int(cohort.people * cohort.siblings) // 2 * 2).reshape(-1, 2)
+        minority[self.pairs[:, 1]] = minority[self.pairs[:, 0]]
         risk = np.log(_MINORITY_RISK) * np.outer(minority, 1 + (SUBTYPES[:, 0] == 0))
         people = draw_phenotypes(special.logit(cohort.cases) + risk, 0, generator)
-        self.pairs = np.arange(int(cohort.people * cohort.siblings) // 2 * 2).reshape(-1, 2)
         for column in ("case", *MARKERS):
             people.loc[people.index[self.pairs[:, 1]], column] = people[column].array[self.pairs[:, 0]]
         people[list(MARKERS)] = people[list(MARKERS)].mask(generator.random((len(people), len(MARKERS))) < _UNKNOWN)
@@ -86,7 +87,7 @@ class Sampler:
         return self._drawn(self._kinds(alleles, effects), np.zeros((draws, len(effects))))[0]
 
     def _kinds(self, alleles: int, effects: np.ndarray) -> list[Kind]:
-        cohort, residuals = self._cohort, self.outcomes.copy()
+        cohort, residuals = self.cohort, self.outcomes.copy()
         for group in np.unique(self._minority):
             residuals[self._minority == group] -= residuals[self._minority == group].mean(axis=0)
         odds = np.where(self._minority, _MINORITY_ALLELE, 1) * np.exp(self.outcomes @ effects)
@@ -115,7 +116,7 @@ class Sampler:
         return normalisers, 2 * (means - normalisers)
 
     def _drawn(self, kinds: list[Kind], tilts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        dosages, sums = np.zeros((len(tilts), self._cohort.people), np.float16), np.zeros(tilts.shape)
+        dosages, sums = np.zeros((len(tilts), self.cohort.people), np.float16), np.zeros(tilts.shape)
         for kind, row in itertools.product(kinds, range(len(tilts))):
             chances = special.softmax(kind.tilted(tilts[row : row + 1])[0], axis=1)
             ends, uniform = np.cumsum(chances, axis=1)[:, :-1], self._generator.random(len(kind.classes))

@@ -93,6 +93,8 @@ def _checked(label: str, spec: Spec, value: Any) -> Any:
             raise InputError(f"{label} is {value!r}. Give True or False.")
         return bool(value)
     if spec.kind in ("names", "words"):
+        if hasattr(value, "dtype") and not all(isinstance(name, str) for name in value) and "COL" in str(spec.metavar):
+            raise InputError(f"{label} holds values, not names. Give text: {spec.help}")
         if isinstance(value, str) or not isinstance(value, Iterable):
             value = str(value).split(",") if spec.kind == "names" else [value]
         value = [str(name).strip() for name in value if str(name).strip()]

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from fastscan.cli.app import run
-from fastscan.io.genotypes import bed
+from fastscan.io.formats import plink1 as bed
 
 MORE_BYTES, CPU_SECONDS = 1 << 30, 30
 #: The cases fork from one process that has done the imports.
@@ -94,7 +94,7 @@ def test_rows_of_text(refusal, tmp_path):
     """Text must be read up to the limit, so a lower one shows that reading stops there."""
     (tmp_path / "m.gz").write_bytes(gzip.compress(b"gene\ts\n") + gzip.compress(b"g\t0\n" * (1 << 20)) * 1000)
     assert "more rows than the limit of 50,000" in refusal(
-        "convert m.gz m.zarr", {"io.plain_matrix.MOST_FEATURES": 50_000}
+        "convert m.gz m.zarr", {"io.formats.plain_matrix.MOST_FEATURES": 50_000}
     )
 
 

@@ -40,7 +40,7 @@ def test_the_message_names_the_likely_slip(flags, fix, cohort, refused):
     [
         ({"alterations": None}, "has no default"),
         ({"alterations": 3}, "Give a path"),
-        ({"strata": ["cancer_type"]}, "Give text"),
+        ({"time": ["os_days"]}, "Give text"),
         ({"strata": pd.Series([1])}, "Give text"),
         ({"shard": (1, 2)}, "Give text"),
         ({"burden": "False"}, "True or False"),

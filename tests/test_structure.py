@@ -38,6 +38,14 @@ def test_imports_flow_one_way(package):
         assert set(imported(path)) & ALLOWED.keys() <= ALLOWED[package] | {package}, path
 
 
+def test_each_stage_of_reading_draws_on_earlier_ones_alone():
+    stages = ["text", "contents", "recognition", "formats", "meaning", "stores", "cohorts"]
+    for number, stage in enumerate(stages):
+        for path in (PACKAGE / "io" / stage).glob("*.py"):
+            used = set(re.findall(r"fastscan\.io\.(\w+)", path.read_text()))
+            assert used <= {*stages[: number + 1], "settings"}, path
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_methods_are_siblings_and_naive_stands_alone(method):
     rooms = "options inputs model kernels tiles table follow_up commands naive simulation plots description".split()

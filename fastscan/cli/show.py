@@ -28,7 +28,7 @@ def whole_table(*columns: str) -> Any:
 
 
 def readable(hits: Any, columns: tuple[str, ...] = ("",)) -> str:
-    from fastscan.io.result_tables import short_text
+    from fastscan.io.stores.result_tables import short_text
 
     cells = short_text(hits)
     return cells[[name for name in cells if name.startswith(columns)]].to_string(index=False)
@@ -41,7 +41,7 @@ def facts(found: dict[str, Any]) -> None:
 
 def row_by_row(result: Any) -> None:
     """A wide table turned on its side, then any further tables."""
-    from fastscan.io.result_tables import short_text
+    from fastscan.io.stores.result_tables import short_text
 
     click.echo(short_text(result.hits).T.to_string(header=False))
     if "odds_ratios" in result.tables:

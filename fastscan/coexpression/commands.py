@@ -17,7 +17,7 @@ from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
 from fastscan.errors import InputError
-from fastscan.io.tables import positions_of
+from fastscan.io.text.names import positions_of
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_log_tail
 

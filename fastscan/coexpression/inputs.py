@@ -9,11 +9,13 @@ from fastscan.coexpression.marginal import normal_scores
 from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
-from fastscan.io.crosses import read_cross
-from fastscan.io.matrix import Matrix
-from fastscan.io.positions import places_of, read_map
-from fastscan.io.samples import join_ids
-from fastscan.io.tables import chosen_names, positions_of
+from fastscan.io.cohorts.crosses import CrossInputs, read_cross
+from fastscan.io.cohorts.roster import Roster, read_sample_table
+from fastscan.io.cohorts.sheets import Sheet
+from fastscan.io.contents.matrix import Matrix
+from fastscan.io.formats.genetic_map import read_map
+from fastscan.io.meaning.positions import places_of
+from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 
 MOST_SAMPLES = 50_000
@@ -32,15 +34,15 @@ class Inputs:
 
 def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
     with run.timed("read"):
-        genotypes, expression = read_cross(options, options.expression)
-        mine, theirs = join_ids(genotypes.samples, genotypes.name, expression.samples, expression.name, run.ledger)
+        cross = read_cross(options.genotypes, options.expression, options.reading(), options.codes)
+        genotypes, expression, (mine, theirs) = cross.genotypes, cross.expression, _shared_samples(cross, options, run)
         if len(mine) > MOST_SAMPLES:
             raise InputError(f"There are {len(mine):,} samples, and the limit is {MOST_SAMPLES:,}. Give fewer.")
         if isinstance(options, TestOptions):
             rows = np.sort(positions_of(options.module[:2], list(expression.features), "gene", expression.name))
             positions_of(options.module[2:], list(genotypes.features), "marker", genotypes.name)
         else:
-            rows = np.flatnonzero(chosen_names(expression.features, options.genes, options))
+            rows = np.flatnonzero(chosen_names(expression.features, options.genes, options.reading().text))
         genes, values = expression.features[rows], expression.take(rows)[:, theirs]
         order, places = _marker_order(genotypes, options)
         classes = genotypes.values()[order][:, mine]
@@ -79,6 +81,20 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
     )
 
 
+def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> tuple[np.ndarray, np.ndarray]:
+    text, table = options.reading().text, None
+    if options.samples is not None:
+        table = read_sample_table(options.samples, text)
+    elif options.where and cross.files and cross.files.table:
+        table = cross.files.table()
+    sheets = [] if table is None else [Sheet(table, (), options.id)]
+    roster = Roster(run.ledger, options.selection()._replace(table_option="--samples"), text, sheets)
+    roster.meet({*cross.genotypes.samples, *cross.expression.samples})
+    mine, theirs = roster.shared(*((own.name, own.samples) for own in (cross.genotypes, cross.expression)))
+    kept = np.sort(roster.rows(cross.genotypes.samples[mine], cross.genotypes.name)[0])
+    return mine[kept], theirs[kept]
+
+
 def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:
     kept = np.isnan(values).mean(axis=1) <= options.max_missing
     if not kept.any():
@@ -86,7 +102,7 @@ def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: 
             f"All {what} are missing in more than {options.max_missing:.0%} of samples. Raise --max-missing."
         )
     if not kept.all():
-        log.info(
+        (log.warning if kept.mean() < 0.9 else log.info)(
             f"Dropped {(~kept).sum():,} {what} that are missing in more than {options.max_missing:.0%} of samples "
             f"(--max-missing): {examples(names[~kept])}."
         )
@@ -97,7 +113,7 @@ def _marker_order(genotypes: Matrix, options: ModuleOptions) -> tuple[np.ndarray
     """The markers along the map, and their places. Chromosomes keep the order in which they first appear."""
     annotations, markers = genotypes.annotations, genotypes.features
     if options.map is not None:
-        names, annotations = read_map(options.map, options)
+        names, annotations = read_map(options.map, options.reading().text)
         row_of = {name: row for row, name in enumerate(names)}
         if absent := [marker for marker in markers if marker not in row_of]:
             raise InputError(

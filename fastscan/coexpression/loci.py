@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastscan.errors import InputError
-from fastscan.io.cross_codes import FIRST, HETEROZYGOUS, NOT_FIRST, NOT_SECOND, SECOND
+from fastscan.io.meaning.cross_codes import FIRST, HETEROZYGOUS, NOT_FIRST, NOT_SECOND, SECOND
 from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fastscan.engine.tally import Tally
-from fastscan.io.files import write_atomically
+from fastscan.io.text.files import write_atomically
 
 FILE = "checkpoint.npz"
 

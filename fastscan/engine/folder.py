@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from fastscan.engine import checkpoint
 from fastscan.errors import InputError
-from fastscan.io.files import write_atomically
+from fastscan.io.text.files import write_atomically
 
 RECORD = "run.json"
 UNFINISHED = "unfinished.json"

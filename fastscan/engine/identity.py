@@ -7,8 +7,8 @@ from typing import Any
 
 from fastscan._version import __version__
 from fastscan.errors import InputError
-from fastscan.io.checksums import checksum
-from fastscan.io.files import absolute, expand, is_path, is_url, split_member
+from fastscan.io.text.checksums import checksum
+from fastscan.io.text.files import absolute, expand, is_path, is_url, split_member
 from fastscan.options import Options, Spec, flag, specs
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fastscan.engine.folder import RECORD, read_json
 from fastscan.errors import InputError
-from fastscan.io.result_tables import read_result_table
+from fastscan.io.stores.result_tables import read_result_table
 
 FORMAT_VERSION = 1
 

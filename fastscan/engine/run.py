@@ -25,8 +25,8 @@ from fastscan.engine.shards import load_shards
 from fastscan.engine.tally import Tally
 from fastscan.engine.threads import Executor, Threads
 from fastscan.errors import InputError
-from fastscan.io.result_tables import jsonable, with_probabilities, write_result_table
-from fastscan.io.samples import Ledger
+from fastscan.io.cohorts.ledger import Ledger
+from fastscan.io.stores.result_tables import jsonable, with_probabilities, write_result_table
 from fastscan.messages import Journal, log
 from fastscan.numerics.jit import compile_lock
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fastscan.engine.folder import write_json
 from fastscan.engine.options import SimulationOptions
-from fastscan.io.files import new_files
-from fastscan.io.result_tables import jsonable
+from fastscan.io.stores.result_tables import jsonable
+from fastscan.io.text.files import new_files
 
 
 @dataclass(eq=False)

@@ -7,12 +7,12 @@ import numpy as np
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.exclusivity.options import ScanOptions, TestOptions
-from fastscan.io import tcga
-from fastscan.io.alterations import Alterations, read_alterations
-from fastscan.io.cbioportal import read_sample_table
-from fastscan.io.covariates import read_categories
-from fastscan.io.samples import join_table, possible_ids
-from fastscan.io.tables import chosen_names, positions_of
+from fastscan.io.cohorts.alterations import read_alterations
+from fastscan.io.cohorts.roster import Roster, read_sample_table
+from fastscan.io.cohorts.sheets import Sheet
+from fastscan.io.contents.alterations import Alterations
+from fastscan.io.meaning.covariates import crossed, read_categories
+from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
 
@@ -33,18 +33,7 @@ class Cohort:
 
 def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
     with run.timed("read"):
-        table, known = None, set()
-        if options.strata:
-            table = read_sample_table(options.sequenced if options.clinical is None else options.clinical, options)
-            column = table.require(options.strata, "--strata")
-            known = possible_ids(table, options.id)
-        alterations = read_alterations(options, known, run.ledger)
-        labels = np.zeros(len(alterations.samples))
-        if table is not None:
-            columns, table = join_table(alterations.samples, alterations.name, table, options.id, run.ledger)
-            groups = read_categories(table, column)
-            rows = run.ledger.keep(alterations.samples[columns], {f"missing {column}": groups.missing})
-            alterations, labels = alterations.with_samples(columns[rows]), groups.values[rows]
+        alterations, labels = _stratified_calls(options, run)
     with run.timed("prepare"):
         if isinstance(options, TestOptions):
             alterations = alterations.with_genes(
@@ -52,7 +41,9 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
             )
         else:
             positions_of([options.gene] if options.gene else [], list(alterations.genes), "gene", alterations.name)
-            chosen = chosen_names(alterations.genes, options.genes, options) | (alterations.genes == options.gene)
+            chosen = chosen_names(alterations.genes, options.genes, options.reading().text) | (
+                alterations.genes == options.gene
+            )
             alterations = _common_genes(
                 alterations.with_genes(chosen).without_gappy_genes(options.max_missing), options
             )
@@ -61,11 +52,6 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
             alterations, labels = alterations.with_samples(complete), labels[complete]
             if isinstance(options, ScanOptions):
                 alterations = _common_genes(alterations, options)
-        if repeats := len(complete) - len(set(map(tcga.patient_of, alterations.samples))):
-            log.warning(
-                f"{repeats:,} samples are further tumours of a patient, and count as patients. With --clinical only "
-                f"one is kept."
-            )
         strata = np.unique(labels, return_inverse=True)[1]
         if strata.max() >= MOST_STRATA:
             raise InputError(
@@ -79,6 +65,27 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
             + (f", within {counts.shape[1]} strata." if options.strata else ".")
         )
     return Cohort(alterations.genes, alterations.samples, alterations.altered, strata, counts)
+
+
+def _stratified_calls(options: ScanOptions | TestOptions, run: Run) -> tuple[Alterations, np.ndarray]:
+    reading, names = options.reading(), str(options.strata).split(",") if options.strata else []
+    needs_table, sheets = bool(names or options.where), []
+    if (source := options.sequenced if options.clinical is None and needs_table else options.clinical) is not None:
+        table = read_sample_table(source, reading.text)
+        sheets.append(Sheet(table, table.require_all(names, "--strata"), options.id))
+    roster = Roster(run.ledger, options.selection()._replace(every_sample=options.every_sample), reading.text, sheets)
+    alterations = read_alterations(
+        options.alterations, reading, options.calling(), roster, names if needs_table else None
+    )
+    if names and not roster.sheets:
+        raise InputError(f"--strata names a column, {options.strata}. Give the table that holds it as --clinical.")
+    columns, tables = roster.rows(alterations.samples, alterations.name)
+    groups = [read_categories(tables[0], column) for sheet in roster.sheets for column in sheet.used]
+    rows = run.ledger.keep(alterations.samples[columns], {f"missing {own.name}": own.missing for own in groups})
+    if repeats := len(rows) - len(set(map(roster.patients.of, alterations.samples[columns[rows]]))):
+        log.warning(f"{repeats:,} samples are further ones of a patient, and count as patients under --every-sample.")
+    labels = crossed(groups)[rows] if groups else np.zeros(len(rows))
+    return alterations.with_samples(columns[rows]) if tables else alterations, labels
 
 
 def _common_genes(alterations: Alterations, options: ScanOptions) -> Alterations:

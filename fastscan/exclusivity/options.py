@@ -6,7 +6,7 @@ from typing import Literal
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
 from fastscan.io.options import AlterationOptions
-from fastscan.options import Source, option
+from fastscan.options import Names, Source, option
 
 LARGEST_SCANNED_SET, LARGEST_SET = 6, 60
 
@@ -18,10 +18,19 @@ class SetOptions(AlterationOptions):
         choices=("exact", "vuong"),
     )
     clinical: Source | None = option(
-        "Table of patients that holds --strata.  [default: the --sequenced table]", default=None, kind="file"
+        "Table of samples, for --strata and --where, and to say whose each sample is.  [default: the --sequenced "
+        "table, or a study's own]",
+        default=None,
+        kind="file",
     )
-    strata: str | None = option(
-        "Column within whose groups the exact test is done.  [default: none]", default=None, metavar="COL"
+    strata: Names | None = option(
+        "Columns within whose groups the exact test is done.  [default: none]",
+        default=None,
+        kind="names",
+        metavar="COL,COL",
+    )
+    every_sample: bool = option(
+        "Count each sample, even several of one patient, as some published matrices do.", default=False, kind="flag"
     )
     false_positive: float | None = option(
         "Known chance that a true 0 reads 1.  [default: 0]", default=None, kind="float", low=0, high=1, metavar="A"
@@ -52,10 +61,7 @@ class SetOptions(AlterationOptions):
             raise InputError(
                 "--false-positive and --false-negative add up to 1 or more, so calls would say nothing. Lower them."
             )
-        if self.strata and self.clinical is None and self.sequenced is None:
-            raise InputError(f"--strata names a column, {self.strata}. Give the table that holds it as --clinical.")
-        if self.clinical is not None and not self.strata:
-            raise InputError("--clinical is read only for --strata. Name its column, or leave it out.")
+        self.strata = ",".join(self.strata or ()) or None  # run.json has it as text
 
     def error_rates(self) -> tuple[float, float]:
         return self.false_positive or 0.0, self.false_negative or 0.0

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 from fastscan.errors import InputError
+from fastscan.io.settings import Calling, Counting, Selection
+from fastscan.io.text.settings import Axes, Reading, Text
 from fastscan.options import Names, Options, Source, option
 
-CALLS = ("deletion", "deep-deletion", "gain", "amplification")
+CALLS = ("deletion", "deep-deletion", "gain", "amplification", "high-level")
 
 
 class FileOptions(Options):
@@ -43,8 +45,32 @@ class FileOptions(Options):
         except LookupError:
             raise InputError(f"--encoding {self.encoding} is unknown. Give a name such as cp1251.") from None
 
+    def reading(self) -> Reading:
+        return Reading(
+            Text(self.encoding, self.decimal, self.sheet),
+            Axes(self.samples_in, self.sample_labels, self.feature_labels),
+        )
 
-class MissingOptions(FileOptions):
+
+class InputOptions(FileOptions):
+    where: str | Sequence[str] = option(
+        "Keep the samples whose row matches: COL=A,B, or by !=, <, <=, > or >=. May be repeated.  [default: all]",
+        default=(),
+        kind="words",
+        metavar="COL=A,B",
+    )
+    keep: Source | Sequence[str] | None = option(
+        "Samples or patients to keep, one a line or as PLINK's two columns.  [default: all]", default=None, kind="file"
+    )
+    remove: Source | Sequence[str] | None = option(
+        "Samples or patients to leave out, likewise.  [default: none]", default=None, kind="file"
+    )
+    missing: Names = option(
+        "Further codes for a missing value in the table of samples.  [default: none]",
+        default=(),
+        kind="names",
+        metavar="CODES",
+    )
     max_missing: float = option(
         "Drop a gene, marker or variant that is missing in a larger share of samples.",
         default=0.1,
@@ -53,28 +79,60 @@ class MissingOptions(FileOptions):
         high=1,
         metavar="X",
     )
-
-
-class InputOptions(MissingOptions):
     id: str | None = option(
         "Column of sample IDs in the table of samples.  [default: the one that matches best]",
         default=None,
         metavar="COL",
     )
 
+    def selection(self) -> Selection:
+        return Selection(self.where, self.keep, self.remove, self.missing)
 
-class AlterationOptions(InputOptions):
+
+class CovariateOptions(Options):
+    categorical: Names = option(
+        "Columns whose numbers are labels.  [default: none]", default=(), kind="names", metavar="COL,COL"
+    )
+
+
+class ClassOptions(Options):
+    classes: Names = option(
+        "The variant classes that count: the file's own, or truncating, missense and the like.  [default: nonsilent]",
+        default=(),
+        kind="names",
+        metavar="A,B",
+    )
+    filters: Names = option(
+        "Values of a list's FILTER column to accept beside PASS.  [default: none]",
+        default=(),
+        kind="names",
+        metavar="A,B",
+    )
+
+
+class AlterationOptions(ClassOptions, InputOptions):
     alterations: Source | Sequence[Source] = option(
         "Matrix, store, mutation list or cBioPortal folder. May be repeated, or a quoted glob.",
         kind="files",
         kw_only=False,
     )
-    call: str = option("Which copy-number calls count as altered.", default="deletion", choices=CALLS)
+    call: str = option(
+        "Which copy-number calls count as altered; high-level is -2 or 2.", default="deletion", choices=CALLS
+    )
+    scale: Literal["counts", "copies", "gistic"] | None = option(
+        "What a matrix without negative values holds: counts of mutations, numbers of copies, or GISTIC's levels.  "
+        "[default: 0/1 calls]",
+        default=None,
+        choices=("counts", "copies", "gistic"),
+    )
     sequenced: Source | Sequence[str] | None = option(
         "All samples that were sequenced for a mutation list, in the first column.  [default: those it names]",
         default=None,
         kind="file",
     )
+
+    def calling(self) -> Calling:
+        return Calling(self.call, self.scale, self.classes, self.filters, self.sequenced)
 
 
 class CodeOptions(Options):
@@ -91,7 +149,7 @@ class CodeOptions(Options):
             raise InputError(f"--codes is {','.join(self.codes)}. Give two or three different codes, such as A,H,B.")
 
 
-class CrossOptions(CodeOptions, MissingOptions):
+class CrossOptions(CodeOptions, InputOptions):
     genotypes: Source = option(
         "Marker genotypes: a matrix, a store, R/qtl or R/qtl2 files, PLINK or VCF.", kind="file", kw_only=False
     )
@@ -99,6 +157,9 @@ class CrossOptions(CodeOptions, MissingOptions):
         "Table of the markers' chromosomes and positions.  [default: those in the genotype file]",
         default=None,
         kind="file",
+    )
+    samples: Source | None = option(
+        "Table of samples, for --where.  [default: R/qtl's own, if any]", default=None, kind="file"
     )
 
 
@@ -109,3 +170,6 @@ class GenotypeOptions(FileOptions):
     haploid: Literal["0/2", "0/1"] = option(
         "How haploid calls, such as men's on X, count.", default="0/2", choices=("0/2", "0/1")
     )
+
+    def counting(self) -> Counting:
+        return Counting(self.field, int(self.haploid[-1]))

@@ -17,8 +17,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fastscan.engine.result import Result
-from fastscan.io.files import write_atomically
-from fastscan.io.result_tables import short_text
+from fastscan.io.stores.result_tables import short_text
+from fastscan.io.text.files import write_atomically
 from fastscan.messages import log
 from fastscan.report.drawing import STYLE, Plot
 

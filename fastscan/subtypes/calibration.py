@@ -56,9 +56,13 @@ class Prepared(NamedTuple):
 
     evidence: Evidence
     variances: Variances | None
+    #: Whether W may not exceed the score statistic of its own model.
+    capped: bool = False
 
     def ratios(self, u: np.ndarray, contrast: Contrast) -> Ratios:
         found = likelihood_ratios(self.evidence, contrast)
+        if self.capped:
+            found = found._replace(statistic=np.minimum(found.statistic, found.scores.quadratic()[0]))
         if self.variances is None:
             return found
         factors = self.variances.factors(u, contrast)

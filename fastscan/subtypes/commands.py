@@ -11,9 +11,9 @@ from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
 from fastscan.errors import InputError
-from fastscan.io import bgzf
-from fastscan.io.genotypes.blocks import Genotypes, Variants
-from fastscan.io.positions import chromosome_number
+from fastscan.io.contents.genotypes import Genotypes, Variants
+from fastscan.io.meaning.positions import chromosome_number
+from fastscan.io.text import bgzf
 from fastscan.messages import log
 from fastscan.subtypes import summary, table
 from fastscan.subtypes.calibration import limits_of

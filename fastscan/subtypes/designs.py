@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastscan.errors import InputError, examples
-from fastscan.io.markers import read_marker
-from fastscan.io.options import FileOptions
-from fastscan.io.tables import find_column, read_table
+from fastscan.io.meaning.markers import read_marker
+from fastscan.io.text.settings import Text
+from fastscan.io.text.tables import find_column, read_table
 from fastscan.messages import log
 from fastscan.numerics.collinearity import independent_columns
 
@@ -67,11 +67,11 @@ class Design(NamedTuple):
         return weights if np.allclose(self.matrix @ weights, 1, atol=1e-8) else None
 
 
-def design_of(kind: Any, subtypes: Subtypes, options: FileOptions, *, case_only: bool, role: str = "design") -> Design:
+def design_of(kind: Any, subtypes: Subtypes, text: Text, *, case_only: bool, role: str = "design") -> Design:
     """A named design loses the columns that add nothing, with a warning. A user's own must have full rank."""
     built_in = isinstance(kind, str) and kind in (*_ORDERS, "intrinsic")
     design = (
-        _from_table(kind, subtypes, options)
+        _from_table(kind, subtypes, text)
         if not built_in
         else _intrinsic(subtypes)
         if kind == "intrinsic"
@@ -125,9 +125,9 @@ def _intrinsic(subtypes: Subtypes) -> Design:
     return Design(list(groups), np.column_stack(list(groups.values())).astype(float))
 
 
-def _from_table(source: Any, subtypes: Subtypes, options: FileOptions) -> Design:
+def _from_table(source: Any, subtypes: Subtypes, text: Text) -> Design:
     """The marker columns say which subtype a row is for; the other columns are the design."""
-    table = read_table(source, options)
+    table = read_table(source, text)
     keys = [table.require(marker, "--design needs a column for each marker") for marker in subtypes.markers]
     names = [column for column in table.header if column and column not in keys]
     if not names:

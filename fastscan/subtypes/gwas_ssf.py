@@ -14,10 +14,10 @@ from scipy import linalg
 from fastscan._version import __version__
 from fastscan.engine.entry import takes
 from fastscan.errors import InputError, examples
-from fastscan.io import bgzf
-from fastscan.io.files import new_files, write_atomically
-from fastscan.io.genotypes.blocks import Variants
-from fastscan.io.positions import bare_chromosome, chromosome_number
+from fastscan.io.contents.genotypes import Variants
+from fastscan.io.meaning.positions import bare_chromosome, chromosome_number
+from fastscan.io.text import bgzf
+from fastscan.io.text.files import new_files, write_atomically
 from fastscan.messages import journal, log
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, formatted_lines
 from fastscan.numerics.tails import chi2_log_tail

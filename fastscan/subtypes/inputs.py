@@ -7,14 +7,15 @@ import numpy as np
 
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
-from fastscan.io.covariates import design_columns, read_covariate, standardised
-from fastscan.io.genotypes.blocks import Genotypes, Variants
-from fastscan.io.genotypes.formats import open_genotypes
-from fastscan.io.kinship import Relatives, read_kinship
-from fastscan.io.markers import read_marker
-from fastscan.io.outcomes import read_outcome
-from fastscan.io.samples import join_table, possible_ids
-from fastscan.io.tables import find_column, read_table
+from fastscan.io.cohorts.genotypes import open_genotypes
+from fastscan.io.cohorts.relatives import Relatives, read_kinship
+from fastscan.io.cohorts.roster import Assay, Roster, read_sample_table
+from fastscan.io.cohorts.sheets import Sheet
+from fastscan.io.contents.genotypes import Genotypes, Variants
+from fastscan.io.meaning.covariates import design_columns, read_covariate, standardised
+from fastscan.io.meaning.markers import read_marker
+from fastscan.io.meaning.outcomes import read_outcome
+from fastscan.io.text.tables import find_column, spelled_out
 from fastscan.messages import log
 from fastscan.subtypes.designs import CONSTANT, Design, Subtypes, design_of, subtypes_of
 from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model
@@ -41,42 +42,26 @@ class Study:
 
 def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.ndarray] | None) -> Study:
     with run.timed("read"):
-        table = read_table(options.phenotypes, options)
-        extra = table if options.covariate_file is None else read_table(options.covariate_file, options)
-        status_column = table.require(options.status, "--status")
-        marker_columns = [table.require(name, "--markers") for name in options.markers]
-        sources = [table if table.find(name) and not extra.find(name) else extra for name in options.covariates]
-        covariate_columns = [
-            source.require(name, "--covariates") for source, name in zip(sources, options.covariates, strict=True)
+        reading, counting = options.reading(), options.counting()
+        sheets, homes = _sheets(options)
+        status_column, *marker_columns = (column for column in sheets[0].used if column not in homes)
+        roster = Roster(run.ledger, options.selection(), reading.text, sheets)
+        genotypes = run.hold(open_genotypes(options.genotypes, reading, counting, roster.possible_ids(), keep))
+        roster.meet(genotypes.samples)
+        (chosen,) = roster.choose([Assay("genotypes", genotypes.samples)])
+        places, tables = roster.rows(genotypes.samples[chosen], genotypes.name)
+        order = np.argsort(places)
+        columns, tables = chosen[places[order]], [table.take(order) for table in tables]
+        own, header = tables[0], [column for table in tables for column in table.header]
+        labels = [
+            find_column(header, name) or own.require(name, "--categorical")
+            for name in spelled_out(options.categorical, header)
         ]
-        named = [status_column, *marker_columns, *covariate_columns]
-        if repeated := [name for name in named if named.count(name) > 1]:
-            raise InputError(
-                f"The column {repeated[0]} is named twice among --status, --markers and --covariates. Name it once."
-            )
-        known = possible_ids(table, options.id)
-        genotypes = run.hold(open_genotypes(options.genotypes, options, known, keep))
-        columns, own = join_table(genotypes.samples, genotypes.name, table, options.id, run.ledger)
-        theirs = own
-        if extra is not table:
-            both, theirs = join_table(
-                genotypes.samples[columns],
-                table.name,
-                extra,
-                options.id if extra.find(options.id or "") else None,
-                run.ledger,
-            )
-            columns, own = columns[both], own.take(both)
-        order = np.argsort(columns)
-        columns, own, theirs = columns[order], own.take(order), theirs.take(order)
         status = read_outcome(own, status_column, options.status_coding, "--status-coding")
         markers = np.full((len(own), len(marker_columns)), np.nan)
         cases = np.flatnonzero(status == 1)
         markers[cases] = np.column_stack([read_marker(own.take(cases), column) for column in marker_columns])
-        covariates = [
-            read_covariate(own if source is table else theirs, column)
-            for source, column in zip(sources, covariate_columns, strict=True)
-        ]
+        covariates = [read_covariate(tables[home], column, labels) for column, home in homes.items()]
     with run.timed("prepare"):
         ids = genotypes.samples[columns]
         faults = {f"missing {status_column}": np.isnan(status)} | {f"missing {c.name}": c.missing for c in covariates}
@@ -90,11 +75,11 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
         if outcomes.case_only:
             log.warning("There are no controls, so the tests are of differences between subtypes only.")
         design, fixed = _split(
-            design_of(options.design, subtypes, options, case_only=outcomes.case_only), options, outcomes.case_only
+            design_of(options.design, subtypes, reading.text, case_only=outcomes.case_only), options, outcomes.case_only
         )
         names, matrix = standardised(design_columns(covariates, rows), np.zeros(len(rows), np.int64))
         additive = (
-            design_of("additive", subtypes, options, case_only=outcomes.case_only, role="covariates' design")
+            design_of("additive", subtypes, reading.text, case_only=outcomes.case_only, role="covariates' design")
             if names
             else design
         )
@@ -119,9 +104,28 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
     fully_typed = (status[rows] == 0) | ~np.isnan(markers[rows]).any(axis=1)
     with run.timed("read"):
         relatives = (
-            read_kinship(options.kinship, genotypes.samples, columns[rows], options) if options.kinship else None
+            read_kinship(options.kinship, genotypes.samples, columns[rows], reading.text) if options.kinship else None
         )
     return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names, relatives)
+
+
+def _sheets(options: StudyOptions) -> tuple[list[Sheet], dict[str, int]]:
+    """The tables of people, and in which of them each covariate is."""
+    sources = (options.phenotypes, options.covariate_file)
+    tables = [read_sample_table(source, options.reading().text) for source in sources if source is not None]
+    outcomes = [tables[0].require(options.status, "--status"), *tables[0].require_all(options.markers, "--markers")]
+    names = spelled_out(options.covariates, [column for table in tables[::-1] for column in table.header])
+    places = [0 if tables[0].find(name) and not tables[-1].find(name) else len(tables) - 1 for name in names]
+    columns = [tables[place].require(name, "--covariates") for place, name in zip(places, names, strict=True)]
+    if repeated := [name for name in outcomes + columns if (outcomes + columns).count(name) > 1]:
+        raise InputError(
+            f"The column {repeated[0]} is named twice among --status, --markers and --covariates. Name it once."
+        )
+    homes, sheets = dict(zip(columns, places, strict=True)), []
+    for place, table in enumerate(tables):
+        used = outcomes * (place == 0) + [column for column in columns if homes[column] == place]
+        sheets.append(Sheet(table, used, options.id if not place or table.find(options.id or "") else None))
+    return sheets, homes
 
 
 def _split(design: Design, options: StudyOptions, case_only: bool) -> tuple[Design, int | None]:
@@ -133,7 +137,7 @@ def _split(design: Design, options: StudyOptions, case_only: bool) -> tuple[Desi
             f"MTOP needs a design whose first column is the {CONSTANT} 1. Give such a --design, or --test ftop."
         )
     fixed = [] if case_only else [0]
-    for name in options.fixed:
+    for name in spelled_out(options.fixed, design.names):
         if (column := find_column(design.names, name)) is None:
             raise InputError(
                 f"--fixed names {name!r}, but the design's columns are {examples(design.names, 20)}. Choose from those."

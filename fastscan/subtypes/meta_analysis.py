@@ -13,10 +13,10 @@ from fastscan.engine.run import Run
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.errors import InputError
-from fastscan.io import bgzf
-from fastscan.io.files import expand
-from fastscan.io.genotypes.blocks import Variants
-from fastscan.io.positions import chromosome_number, genome_order
+from fastscan.io.contents.genotypes import Variants
+from fastscan.io.meaning.positions import chromosome_number, genome_order
+from fastscan.io.text import bgzf
+from fastscan.io.text.files import expand
 from fastscan.messages import log
 from fastscan.subtypes import statistics, summary, table
 from fastscan.subtypes.options import MetaOptions

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
-from fastscan.io.options import GenotypeOptions, InputOptions
+from fastscan.io.options import CovariateOptions, GenotypeOptions, InputOptions
 from fastscan.options import Names, Options, Path, Source, option
 
 #: The default --min-mac under each calibration.
@@ -33,7 +33,7 @@ class StoredOptions(Options):
     )
 
 
-class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
+class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions):
     genotypes: Source = option(
         "A store, PLINK .bed or .pgen, VCF, BCF, BGEN, or a matrix of dosages.", kind="file", kw_only=False
     )
@@ -47,7 +47,7 @@ class StudyOptions(CountOptions, GenotypeOptions, InputOptions):
         "Table that holds the covariates.  [default: --phenotypes]", default=None, kind="file"
     )
     status_coding: str | None = option(
-        "Codes of control/case.  [default: found from the values]", default=None, choices=("0/1", "1/2")
+        "Codes of control/case.  [default: found from the values]", default=None, choices=("0/1", "1/2", "1/0")
     )
     test: Literal["ftop", "mtop"] = option(
         "The score test: fixed effects, or mixed.", default="ftop", choices=("ftop", "mtop")

@@ -11,7 +11,7 @@ from fastscan.numerics.tails import chi2_log_tail
 from fastscan.subtypes import calibration, statistics, stored_effects
 from fastscan.subtypes.calibration import Prepared, Variances
 from fastscan.subtypes.retrospective import Contrast
-from fastscan.subtypes.score_files import ScoreFile, scores_of, sketches_of
+from fastscan.subtypes.score_files import ScoreFile, scores_of, sketches_of, symmetric
 from fastscan.subtypes.sketches import Contributions
 from fastscan.subtypes.statistics import LOW_COUNT, NOT_POSITIVE_DEFINITE, TOO_RARE, MixedScores, Scores, Tested
 from fastscan.subtypes.tiles import REFIT_BELOW
@@ -62,6 +62,7 @@ class Matched(NamedTuple):
             np.where(flipped, records["levels"][:, ::-1], records["levels"]),
             records["spread"],
             records["squares"],
+            symmetric(records["expected"]),
             np.where(flipped, -u, u),
             v,
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastscan.errors import InputError
-from fastscan.io.kinship import Relatives
+from fastscan.io.cohorts.relatives import Relatives
 from fastscan.messages import log
 from fastscan.subtypes.calibration import Variances
 

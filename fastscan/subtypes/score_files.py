@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,12 @@ import numpy as np
 
 from fastscan.engine.result import load_result
 from fastscan.errors import InputError, examples
-from fastscan.io.files import reading
-from fastscan.io.genotypes.blocks import Variants
-from fastscan.io.result_tables import jsonable
+from fastscan.io.contents.genotypes import Variants
+from fastscan.io.stores.result_tables import jsonable
+from fastscan.io.text.files import reading
 from fastscan.messages import log
 from fastscan.subtypes.inputs import Study
-from fastscan.subtypes.sketches import VARIANT_SKETCH, Sketch, Sketches
+from fastscan.subtypes.sketches import Sketch, Sketches, variant_sketch
 from fastscan.subtypes.statistics import Scores, Tested
 
 SCORES_FILE = "scores.bin"
@@ -47,7 +48,7 @@ def block_bytes(variants: Variants, tested: Tested, sketched: np.ndarray) -> byt
     for name, scores in {"null": tested.scores, **(tested.parts._asdict() if tested.parts else {})}.items():
         if name != "fixed":
             fields[f"{name}_u"], fields[f"{name}_v"] = scores.u, scores.v[:, *np.triu_indices(scores.u.shape[1])]
-    fields |= {name: sketched[name] for name in VARIANT_SKETCH.names or ()}
+    fields |= {name: sketched[name] for name in sketched.dtype.names or ()}
     records = np.zeros(len(tested.rows), [(name, values.dtype, values.shape[1:]) for name, values in fields.items()])
     for name, values in fields.items():
         records[name] = values
@@ -56,11 +57,16 @@ def block_bytes(variants: Variants, tested: Tested, sketched: np.ndarray) -> byt
 
 
 def scores_of(records: Any, name: str) -> Scores:
-    u = records[f"{name}_u"]
-    rows, columns = np.triu_indices(u.shape[1])
-    v = np.zeros((*u.shape, u.shape[1]))
-    v[:, rows, columns] = v[:, columns, rows] = records[f"{name}_v"]
-    return Scores(np.array(u), v)
+    return Scores(np.array(records[f"{name}_u"]), symmetric(records[f"{name}_v"]))
+
+
+def symmetric(triangles: np.ndarray) -> np.ndarray:
+    """Matrices from their upper triangles."""
+    size = math.isqrt(2 * triangles.shape[1])
+    rows, columns = np.triu_indices(size)
+    matrices = np.zeros((len(triangles), size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
+    return matrices
 
 
 class ScoreFile:
@@ -121,7 +127,7 @@ def _upgraded(records: np.ndarray) -> np.ndarray:
     names = list(records.dtype.names or ())
     if "spread" in names:
         return records
-    whole = np.zeros(len(records), [*records.dtype.descr, *VARIANT_SKETCH.descr])
+    whole = np.zeros(len(records), [*records.dtype.descr, *variant_sketch(records["null_u"].shape[1]).descr])
     whole[names] = records
     return whole
 

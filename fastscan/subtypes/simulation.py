@@ -11,9 +11,9 @@ from scipy import special
 from fastscan.engine.entry import takes
 from fastscan.engine.simulation import Simulation, written
 from fastscan.errors import InputError
-from fastscan.io.files import new_files
-from fastscan.io.genotypes.bed import MAGIC
-from fastscan.io.genotypes.blocks import Block, Variants, chunk_length, pack_codes
+from fastscan.io.contents.genotypes import Block, Variants, chunk_length, pack_codes
+from fastscan.io.formats.plink1 import MAGIC
+from fastscan.io.text.files import new_files
 from fastscan.subtypes.options import SimulateOptions
 
 MARKERS = ("ER", "PR", "HER2", "grade")

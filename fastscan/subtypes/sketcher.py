@@ -1,10 +1,11 @@
 """Makes what a score file needs for later calibration: the study's sketch, and its part for each variant."""
 
 import numpy as np
+from scipy import linalg
 
-from fastscan.io.genotypes.blocks import Block
+from fastscan.io.contents.genotypes import Block
 from fastscan.subtypes.calibrator import EXPLAINED
-from fastscan.subtypes.sketches import VARIANT_SKETCH, Sketch
+from fastscan.subtypes.sketches import Sketch, variant_sketch
 from fastscan.subtypes.statistics import CONSTANT, TOO_OFTEN_MISSING
 from fastscan.subtypes.tester import Tester
 
@@ -23,24 +24,28 @@ class Sketcher:
             *calibrator.families.variances,
             np.array(calibrator.scarce),
         )
-        # How much of the scores' variance each person is expected to give, before the outcome is seen.
-        metric, means = np.linalg.inv(self.sketch.unrelated), null.p @ design
-        expected = null.p @ ((design @ metric) * design).sum(axis=1) - ((means @ metric) * means).sum(axis=1)
-        self._weights = expected / expected.sum()
+        # What each person is expected to add to V before the outcome is seen, scaled for the markers that are unknown.
+        means = null.p @ design
+        complete = np.tensordot(null.p, design[:, :, None] * design[:, None], 1) - means[:, :, None] * means[:, None]
+        scaling = linalg.sqrtm(self.sketch.unrelated @ np.linalg.inv(complete.sum(axis=0))).real
+        expected = scaling @ complete @ scaling.T
+        spreads = np.tensordot(expected, np.linalg.inv(self.sketch.unrelated), 2) / design.shape[1]
+        self._weights = np.column_stack([spreads, expected[:, *np.triu_indices(design.shape[1])]])
+        self._dtype = variant_sketch(design.shape[1])
 
     def of_variants(self, block: Block, rows: np.ndarray) -> np.ndarray:
         live, means = np.flatnonzero(~np.isin(rows["status"], (CONSTANT, TOO_OFTEN_MISSING))), 2 * rows["frequency"]
-        found, sums = np.zeros(len(rows), VARIANT_SKETCH), self._calibrator.of_centred(self._sums, block, live, means)
+        found, sums = np.zeros(len(rows), self._dtype), self._calibrator.of_centred(self._sums, block, live, means)
         found["levels"][live] = self._calibrator.tally(block, live, means)[0]
-        found["spread"][live], found["squares"][live] = sums[:, 0], sums[:, 1:]
+        found["spread"][live], found["expected"][live], found["squares"][live] = sums[:, 0], sums[:, 1:-2], sums[:, -2:]
         return found
 
     def _sums(self, centred: np.ndarray) -> np.ndarray:
-        """The spread (the dosage's weighted variance about its regression on the covariates), then the squares."""
+        """The spread (the dosage's weighted variance about its regression on the covariates), and the rest."""
         white = self._calibrator.people.covariates
         explained = centred @ white / len(white)
         spread = (centred - explained @ white.T) ** 2 @ self._weights
-        spread[spread <= EXPLAINED * (explained**2).sum(axis=1)] = 0
+        spread[spread[:, 0] <= EXPLAINED * (explained**2).sum(axis=1)] = 0
         return np.column_stack([spread, self._calibrator.families.squares(centred)])
 
 

@@ -21,8 +21,14 @@ from fastscan.subtypes.statistics import Scores
 _BLUR = 0.02
 #: The observed V is noisy for a rare allele. It gets half the say at this many minor alleles expected among cases.
 _HALF_SAY = 300
-#: For each variant: the counts of its rounded dosages, its spread, and its `Families.squares`.
-VARIANT_SKETCH = np.dtype([("levels", "u4", (LEVELS,)), ("spread", "f8"), ("squares", "f8", (2,))])
+
+
+def variant_sketch(size: int) -> np.dtype:
+    """The counts of a variant's rounded dosages, its spread, its `Families.squares`, and its expected V."""
+    triangle = size * (size + 1) // 2
+    return np.dtype(
+        [("levels", "u4", (LEVELS,)), ("spread", "f8"), ("squares", "f8", (2,)), ("expected", "f8", (triangle,))]
+    )
 
 
 class Sketch(NamedTuple):
@@ -41,6 +47,7 @@ class Contributions(NamedTuple):
     levels: np.ndarray
     spreads: np.ndarray
     squares: np.ndarray
+    expected: np.ndarray
     u: np.ndarray
     v: np.ndarray
 
@@ -99,8 +106,14 @@ class Sketches:
         observed = parts.v.sum(axis=1)
         say = (alleles / (alleles + _HALF_SAY) * ~np.isnan(Scores(u[:, 0], observed).quadratic()[0]))[:, None, None]
         shared = np.tensordot(parts.spreads, self._stacked("related") - unrelated, 1)
+        # An allele of one ancestry meets that ancestry's subtypes, so V has a shape of its own.
+        expected = parts.expected.sum(axis=1) + _BLUR * np.tensordot(parts.spreads, unrelated, 1)
         further = clustering(self._stacked("scarce") @ parts.squares, alleles)
-        return Prepared(evidence, Variances(assumed, (say * observed + (1 - say) * assumed + shared) * further))
+        # W exceeds the score statistic where carriers are lacking. By how much turns on how many were expected in
+        # each subtype, which a sketch knows only for the study as a whole.
+        return Prepared(
+            evidence, Variances(assumed, (say * observed + (1 - say) * expected + shared) * further), capped=True
+        )
 
 
 def _positive(matrices: np.ndarray, floors: np.ndarray) -> np.ndarray:

@@ -11,9 +11,9 @@ import pandas as pd
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.errors import InputError
-from fastscan.io import bgzf
-from fastscan.io.genotypes.blocks import Block, Genotypes, Variants
-from fastscan.io.positions import chromosome_number
+from fastscan.io.contents.genotypes import Block, Genotypes, Variants
+from fastscan.io.meaning.positions import chromosome_number
+from fastscan.io.text import bgzf
 from fastscan.subtypes import score_files, summary, table
 from fastscan.subtypes.sketcher import Sketcher
 from fastscan.subtypes.statistics import LOW_COUNT, ROW, degrees_of_freedom

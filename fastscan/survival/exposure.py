@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fastscan.errors import InputError, examples
-from fastscan.io.tables import read_table
-from fastscan.io.values import folded
+from fastscan.io.text.tables import read_table
+from fastscan.io.text.values import folded
 from fastscan.messages import log
 from fastscan.survival.cox import RiskSets
 from fastscan.survival.life_table import population_curve
@@ -54,7 +54,11 @@ def burden_spline(share: np.ndarray) -> dict[str, np.ndarray]:
 
 def _unit_in(column: str) -> str | None:
     name = folded(column)
-    return "days" if name == "ostime" else next((unit for unit in _PER_YEAR if unit[:-1] in name), None)
+    return (
+        "days"
+        if name in ("ostime", "donorintervaloflastfollowup")
+        else next((unit for unit in _PER_YEAR if unit[:-1] in name), None)
+    )
 
 
 def _time_unit(column: str, options: CohortOptions) -> str:
@@ -66,7 +70,7 @@ def _time_unit(column: str, options: CohortOptions) -> str:
 
 
 def _read_curve(source: Any, time_column: str, options: CohortOptions) -> tuple[np.ndarray, np.ndarray]:
-    table = read_table(source, options)
+    table = read_table(source, options.reading().text)
     survival_column = table.find("survival", "surv", "G", "S")
     own_column = table.find("time", "t") or next(filter(_unit_in, table.header), None)
     if survival_column is None or own_column is None:

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastscan.errors import examples
-from fastscan.io import tcga
-from fastscan.io.alterations import Alterations
+from fastscan.io.cohorts.roster import Roster
+from fastscan.io.contents.alterations import Alterations
 from fastscan.io.matrices import read_matrix
-from fastscan.io.samples import Ledger, join_ids
 from fastscan.messages import log
 from fastscan.numerics import bits
 from fastscan.numerics.ranks import rank_sum_z
@@ -21,12 +20,19 @@ _CONCORDANCE_P = 0.05
 class Expression:
     """Expression of those patients who have it. The others stay in the survival analysis."""
 
-    def __init__(self, options: CohortOptions, alterations: Alterations) -> None:
+    def __init__(self, options: CohortOptions, alterations: Alterations, roster: Roster) -> None:
         matrix = read_matrix(options.expression, options, set(alterations.samples))
-        mine, theirs = join_ids(alterations.samples, alterations.name, matrix.samples, matrix.name, Ledger())
+        mine, theirs = roster.shared((alterations.name, alterations.samples), (matrix.name, matrix.samples))
         log.info(f"{len(mine):,} of {len(alterations.samples):,} patients have expression, and inform the filter.")
         self._matrix, self._alterations = matrix.with_samples(theirs), alterations.with_samples(mine)
         self._row_of = {gene: row for row, gene in enumerate(matrix.features)}
+        if 2 * (shared := len(self._row_of.keys() & set(alterations.genes))) < min(
+            len(self._row_of), len(alterations.genes)
+        ):
+            log.warning(
+                f"Only {shared:,} genes are in both {alterations.name} ({examples(alterations.genes[:2])}) and "
+                f"{matrix.name} ({examples(matrix.features[:2])}). The rest fail the expression filter."
+            )
         self._gain = options.call in ("gain", "amplification")
 
     def concordant(self, genes: np.ndarray) -> np.ndarray:
@@ -80,9 +86,7 @@ def fittest_log_p(alterations: Alterations, gene: int, partners: np.ndarray) -> 
     z = np.full(len(partners), np.nan)
     row_of = {} if source is None else {name: row for row, name in enumerate(source.features)}
     column_of = {} if source is None else {name: column for column, name in enumerate(source.samples)}
-    columns = np.array(
-        [column_of.get(sample, column_of.get(tcga.patient_of(sample), -1)) for sample in alterations.samples]
-    )
+    columns = np.array([column_of.get(sample, -1) for sample in alterations.samples])
     for block in bits.row_blocks(len(partners), count):
         copies = -bits.unpack(alterations.altered[partners[block]], count).astype(float)
         if source is not None:

@@ -7,14 +7,15 @@ import numpy as np
 
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
-from fastscan.io.alterations import Alterations, read_alterations
-from fastscan.io.cbioportal import read_sample_table
-from fastscan.io.covariates import design_columns, read_categories, read_covariate, standardised
-from fastscan.io.outcomes import read_outcome
-from fastscan.io.positions import genome_order, places_of, read_map
-from fastscan.io.samples import join_table, possible_ids
-from fastscan.io.survival_columns import survival_columns, warn_of_split_times
-from fastscan.io.tables import chosen_names, positions_of
+from fastscan.io.cohorts.alterations import read_alterations
+from fastscan.io.cohorts.roster import Roster, read_sample_table
+from fastscan.io.cohorts.sheets import Sheet
+from fastscan.io.contents.alterations import Alterations
+from fastscan.io.formats.genetic_map import read_map
+from fastscan.io.meaning.covariates import crossed, design_columns, read_categories, read_covariate, standardised
+from fastscan.io.meaning.positions import genome_order, places_of
+from fastscan.io.meaning.survival_times import read_survival, survival_columns, warn_of_lost_deaths
+from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
 from fastscan.survival.exposure import burden_spline, exposure_of
@@ -46,33 +47,36 @@ class Cohort:
 def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohort:
     """The cohort of a scan or a test. `named` are the genes that the user typed."""
     with run.timed("read"):
-        table = read_sample_table(options.clinical, options)
-        time_column, event_column = survival_columns(table, options.time, options.event)
-        strata_column = options.strata and table.require(options.strata, "--strata")
-        type_column = (options.cancer_type and table.require(options.cancer_type, "--cancer-type")) or strata_column
-        adjusted = [table.require(name, "--adjust") for name in options.adjust]
-        known = possible_ids(table, options.id)
-        everything = read_alterations(options, known, run.ledger)
+        reading = options.reading()
+        table = read_sample_table(options.clinical, reading.text)
+        followed = survival_columns(table, options.time, options.event)
+        time_column, event_column = followed.time, followed.event
+        strata_columns = table.require_all(str(options.strata).split(",") if options.strata else (), "--strata")
+        type_columns = [table.require(options.cancer_type, "--cancer-type")] if options.cancer_type else strata_columns
+        adjusted, labels = (
+            table.require_all(options.adjust, "--adjust"),
+            table.require_all(options.categorical, "--categorical"),
+        )
+        used = [*filter(None, followed), *strata_columns, *type_columns, *adjusted]
+        roster = Roster(run.ledger, options.selection(), reading.text, [Sheet(table, used, options.id)])
+        everything = read_alterations(options.alterations, reading, options.calling(), roster)
         _check_limit(len(everything.samples), MOST_PATIENTS, "samples", everything.name)
         positions_of(named, list(everything.genes), "gene", everything.name)
-        columns, table = join_table(everything.samples, everything.name, table, options.id, run.ledger)
-        time, event = (
-            table.numbers(time_column),
-            read_outcome(table, event_column, options.event_coding, "--event-coding"),
-        )
-        warn_of_split_times(time, event, time_column)
-        groups = [read_categories(table, strata_column)] if strata_column else []
-        covariates = [read_covariate(table, column) for column in adjusted]
+        columns, (table,) = roster.rows(everything.samples, everything.name)
+        time, event = read_survival(table, followed, options.event_coding)
+        groups = [read_categories(table, column) for column in strata_columns]
+        covariates = [read_covariate(table, column, labels) for column in adjusted]
     with run.timed("prepare"):
+        times = " or ".join(filter(None, (followed.death, time_column)))
         faults = {
-            f"missing {time_column}": np.isnan(time),
-            f"negative {time_column}": time < 0,
+            f"missing {times}": np.isnan(time),
+            f"negative {times}": time < 0,
             f"missing {event_column}": np.isnan(event),
         }
         faults |= {f"missing {covariate.name}": covariate.missing for covariate in groups + covariates}
         rows = run.ledger.keep(everything.samples[columns], faults)
         alterations = everything.with_samples(columns[rows])
-        expression = None if options.expression is None else Expression(options, alterations)
+        expression = None if options.expression is None else Expression(options, alterations, roster.aside())
         if isinstance(options, SearchOptions):
             alterations = _scanned_genes(alterations, expression, options, named)
             incomplete = alterations.incomplete_samples()
@@ -83,25 +87,28 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
             rows, alterations = rows[complete], alterations.with_samples(complete)
         if len(complete) * 2 < len(incomplete):
             log.warning("Most patients were dropped for a missing call. A lower --max-missing drops genes instead.")
+        warn_of_lost_deaths(event, rows)
         time, dead = time[rows], event[rows] == 1
         _check_limit(len(alterations.genes), MOST_GENES, "genes", alterations.name)
         _require_deaths(time, dead, table.name, event_column)
-        strata = np.unique(groups[0].values[rows], return_inverse=True)[1] if groups else np.zeros(len(rows), np.int64)
+        strata = np.unique(crossed(groups)[rows], return_inverse=True)[1] if groups else np.zeros(len(rows), np.int64)
         terms = design_columns(covariates, rows) | (
             burden_spline(_burden(everything)[columns[rows]]) if options.burden else {}
         )
         names, design = standardised(terms, strata)
         curve = options.reference if isinstance(options.reference, str) else "a given curve"
-        model = f"reference {curve}" + (f" within {strata.max() + 1} strata of {strata_column}" if groups else "")
+        model = f"reference {curve}" + (
+            f" within {strata.max() + 1} strata of {' and '.join(strata_columns)}" if groups else ""
+        )
         model += f", adjusted for {', '.join(names)}" if names else ""
         log.info(f"{len(rows):,} patients, {dead.sum():,} deaths. Exposure: {model}.")
         exposure = exposure_of(time, dead, strata, design, time_column, options)
         if expression is not None:
             expression.report_discordant(named)
         types = None
-        if type_column:
-            labels = read_categories(table, type_column)
-            types = np.where(labels.missing, "unknown", labels.values)[rows]
+        if type_columns:
+            kinds = [read_categories(table, column) for column in type_columns]
+            types = np.where(np.any([own.missing for own in kinds], axis=0), "unknown", crossed(kinds))[rows]
     return Cohort(alterations, time, dead, strata, design, exposure, time_column, model, types, expression)
 
 
@@ -130,7 +137,7 @@ def _scanned_genes(
 ) -> Alterations:
     alterations = _placed(alterations, options)
     typed = np.isin(alterations.genes, named)
-    alterations = alterations.with_genes(chosen_names(alterations.genes, options.genes, options) | typed)
+    alterations = alterations.with_genes(chosen_names(alterations.genes, options.genes, options.reading().text) | typed)
     alterations = alterations.without_gappy_genes(options.max_missing)
     if lost := [name for name in named if name not in alterations.genes]:
         raise InputError(
@@ -146,7 +153,7 @@ def _scanned_genes(
 def _placed(alterations: Alterations, options: SearchOptions) -> Alterations:
     """The calls with the annotations of --map, and in genome order if --sort-genes asks."""
     if options.map is not None:
-        names, annotations = read_map(options.map, options)
+        names, annotations = read_map(options.map, options.reading().text)
         row_of = {name: row for row, name in enumerate(names)}
         rows = np.array([row_of.get(gene, -1) for gene in alterations.genes])
         if (rows < 0).any():

@@ -5,20 +5,20 @@ from typing import Literal
 
 from fastscan.engine.options import OutputOptions, ScanOptions, SimulationOptions
 from fastscan.errors import InputError
-from fastscan.io.options import AlterationOptions
+from fastscan.io.options import AlterationOptions, CovariateOptions
 from fastscan.options import Names, Options, Source, option
 
 TYPES = tuple("abcdefghijkl")
 
 
-class CohortOptions(AlterationOptions):
+class CohortOptions(CovariateOptions, AlterationOptions):
     clinical: Source = option(
         "Table of patients with their survival, or a cBioPortal folder.", kind="file", kw_only=False
     )
     time: str | None = option("Column of follow-up times.  [default: overall survival]", default=None, metavar="COL")
     event: str | None = option("Column that says who died.  [default: overall survival]", default=None, metavar="COL")
     event_coding: str | None = option(
-        "Codes of censored/dead.  [default: found from the values]", default=None, choices=("0/1", "1/2")
+        "Codes of censored/dead.  [default: found from the values]", default=None, choices=("0/1", "1/2", "1/0")
     )
     time_unit: Literal["days", "months", "years"] | None = option(
         "Unit of --time, for an outside reference curve.  [default: from the column's name]",
@@ -28,8 +28,8 @@ class CohortOptions(AlterationOptions):
     reference: Source = option(
         "The reference survival curve.", default="cohort", kind="file", metavar="cohort|exponential|population|FILE"
     )
-    strata: str | None = option(
-        "Column whose groups each get their own curve.  [default: none]", default=None, metavar="COL"
+    strata: Names | None = option(
+        "Columns whose groups each get their own curve.  [default: none]", default=None, kind="names", metavar="COL,COL"
     )
     adjust: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COL,COL")
     burden: bool = option("Adjust for each tumour's share of altered genes.", default=False, kind="flag")
@@ -49,6 +49,9 @@ class CohortOptions(AlterationOptions):
 
     def check(self) -> None:
         super().check()
+        self.strata = ",".join(self.strata or ()) or None  # run.json has it as text
+        if self.expression is not None and self.call == "high-level":
+            raise InputError("--expression needs calls of one direction. Give --call deep-deletion or amplification.")
         own_curve = isinstance(self.reference, str) and self.reference == "cohort"
         if not own_curve and (self.strata or self.adjust or self.burden):
             raise InputError(

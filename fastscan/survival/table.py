@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastscan.io.alterations import Alterations
+from fastscan.io.contents.alterations import Alterations
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail
 from fastscan.survival.model import Patients, sums_of

@@ -1,94 +1,87 @@
 """`fastscan inspect`."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fastscan.engine.entry import takes
 from fastscan.errors import InputError, examples
-from fastscan.io import tcga
-from fastscan.io.cbioportal import is_study, read_sample_table, read_study_alterations
-from fastscan.io.containers import is_container
-from fastscan.io.crosses import is_cross_file, read_cross_genotypes
-from fastscan.io.event_lists import is_event_list
-from fastscan.io.files import is_path, name_of
-from fastscan.io.genotypes.blocks import Genotypes
-from fastscan.io.genotypes.formats import genotype_options, is_genotype_file, open_source
-from fastscan.io.matrices import read_matrix
-from fastscan.io.matrix import Matrix
-from fastscan.io.plain_matrix import ANNOTATIONS, is_numeric
-from fastscan.io.rows import Rows
-from fastscan.io.samples import id_candidates
-from fastscan.io.survival_columns import likely_pairs
-from fastscan.io.tables import Table, table_of
-from fastscan.io.values import folded, is_missing, looks_like_number
+from fastscan.io.cohorts.crosses import cross_genotypes
+from fastscan.io.cohorts.genotypes import genotypes_of
+from fastscan.io.cohorts.patients import Patients
+from fastscan.io.cohorts.profiles import ProfileReader
+from fastscan.io.cohorts.roster import read_sample_table
+from fastscan.io.cohorts.sheets import id_candidates
+from fastscan.io.contents.genotypes import Genotypes
+from fastscan.io.contents.matrix import Matrix
+from fastscan.io.formats import plain_matrix, segments
+from fastscan.io.formats.registry import Recognised, recognise
+from fastscan.io.meaning.variant_classes import Counted
+from fastscan.io.recognition import barcodes
+from fastscan.io.recognition.columns import survival_pairs
+from fastscan.io.settings import Counting
+from fastscan.io.text.tables import Table, table_of
+from fastscan.io.text.values import looks_like_number
 from fastscan.messages import journal
 from fastscan.tools.options import InspectOptions
 
 _MOST_CODES = 12
+#: A matrix with no more columns may as well be a table of samples.
+_FEW_COLUMNS = 20
 _CLASSES = ("first homozygote", "heterozygote", "second homozygote", "not the second", "not the first")
 
 
 @takes(InspectOptions)
 def inspect(options: InspectOptions) -> dict[str, Any]:
-    """What fastscan makes of a file, folder or store: its format, shape, orientation, codes and missing values."""
-    source = options.file
+    """What fastscan makes of a file, folder or store: its format, what each column is and why, and what it holds."""
     with journal(quiet=options.quiet, verbose=options.verbose):
-        return {"file": name_of(source), **_facts(source, options)}
+        found = recognise(options.file, options.reading())
+        described = found.description.facts()
+        return {"file": found.description.look.name} | described | _contents(found) | described
 
 
-def _facts(source: Any, options: InspectOptions) -> dict[str, Any]:
-    if is_study(source):
-        return _study_facts(source, options)
-    if is_genotype_file(source):
-        return _genotype_facts(source, options)
-    if is_cross_file(source, options):
-        return _matrix_facts(read_cross_genotypes(source, options, ()), _CLASSES)
-    if is_numeric(source) or is_container(source) or (is_path(source) and ".m2" in name_of(source)):
-        return _matrix_facts(read_matrix(source, options))
-    rows = Rows(source, options)
-    if is_event_list(rows.header):
-        return _matrix_facts(read_matrix(source, options))
-    cells = [
-        cell
-        for name, cell in zip(rows.header[1:], rows.first[1:], strict=False)
-        if folded(name) not in ANNOTATIONS and not is_missing(cell)
-    ]
-    numeric = all(map(looks_like_number, cells))
-    if len(rows.header) > 200 or (numeric and len(rows.header) > 20):
+def _contents(found: Recognised) -> dict[str, Any]:
+    look = found.description.look
+    if found.holds == "genotypes":
+        return _genotype_facts(found)
+    if found.holds == "table" or found.format is segments.FORMAT:
+        return _table_facts(table_of(look.rows))
+    if found.holds == "cross" or found.description.layout == plain_matrix.CODES:
+        return _matrix_facts(cross_genotypes(found, ()), _CLASSES)
+    facts: dict[str, Any] = {}
+    if found.holds == "study" or (found.format is plain_matrix.FORMAT and len(look.rows.header) <= _FEW_COLUMNS):
+        prefix = "" if found.holds == "study" else "as a table of samples, "
+        facts = _or_fault("as a table", lambda: _table_facts(read_sample_table(look.source, look.reading.text)), prefix)
         return (
-            _matrix_facts(read_matrix(source, options))
-            if numeric
-            else _matrix_facts(read_cross_genotypes(source, options, ()), _CLASSES)
+            _or_fault("alterations" if found.holds == "study" else "as a matrix", lambda: _profile_facts(found)) | facts
         )
-    table = table_of(rows, options)
-    facts = {"format": f"table, {rows.format}"} | _table_facts(table)
-    if numeric and not likely_pairs(table) and len(set(table.cells[:, 0])) * 2 > len(table):
-        try:
-            as_table = {f"as a table of samples, {name}": fact for name, fact in _table_facts(table).items()}
-            return _matrix_facts(read_matrix(source, options)) | as_table
-        except InputError as error:
-            facts["as a matrix"] = str(error)
-    return facts
+    return _profile_facts(found)
 
 
-def _study_facts(source: Any, options: InspectOptions) -> dict[str, Any]:
-    facts = {"format": "cBioPortal study"} | _table_facts(read_sample_table(source, options))
+def _or_fault(name: str, find: Callable[[], dict[str, Any]], prefix: str = "") -> dict[str, Any]:
+    """Where a source can be read in two ways, a fault in one does not hide the other."""
     try:
-        matrices = read_study_alterations(source, options, None)
+        return {prefix + key: fact for key, fact in find().items()}
     except InputError as error:
-        return facts | {"alterations": str(error)}
-    for matrix in matrices:
-        facts |= {
-            f"{'mutations' if matrix.listed else 'copy number'} {name}": value
-            for name, value in _matrix_facts(matrix).items()
-        }
+        return {name: str(error)}
+
+
+def _profile_facts(found: Recognised) -> dict[str, Any]:
+    profiles = ProfileReader(Counted(), Patients(), None, found.description.look.reading.text).read(found)
+    facts: dict[str, Any] = {}
+    for own in profiles:
+        kind = (
+            "structural variants" if own.structural else "mutations" if own.matrix.scale == "calls" else "copy number"
+        )
+        prefix = f"{kind} " * (len(profiles) > 1 or found.holds == "study")
+        facts |= {prefix + name: fact for name, fact in _matrix_facts(own.matrix).items()}
     return facts
 
 
-def _genotype_facts(source: Any, options: InspectOptions) -> dict[str, Any]:
-    genotypes = open_source(source, genotype_options(options))
+def _genotype_facts(found: Recognised) -> dict[str, Any]:
+    genotypes = genotypes_of(found, Counting())
     first = next(genotypes.chunks(), None)
     facts = {
         "format": genotypes.format,
@@ -119,6 +112,7 @@ def _matrix_facts(matrix: Matrix, meanings: tuple[str, ...] = ()) -> dict[str, A
     )
     facts = {
         "format": matrix.format,
+        **({} if matrix.listed else {"samples are": f"the {'rows' if matrix.turned else 'columns'}"}),
         "features": len(matrix.features),
         "feature names": examples(matrix.features, 3),
         "samples": len(matrix.samples),
@@ -137,7 +131,7 @@ def _table_facts(table: Table) -> dict[str, Any]:
         "likely ID column": column,
         "sample IDs": _described_ids(ids),
     }
-    if pairs := likely_pairs(table):
+    if pairs := survival_pairs(table.header):
         facts["likely time and event columns"] = "; ".join(f"{time} and {event}" for time, event, _ in pairs)
     for name in table.header:
         known = table.text(name)[~table.missing(name)]
@@ -149,7 +143,10 @@ def _table_facts(table: Table) -> dict[str, Any]:
 
 
 def _described_ids(ids: np.ndarray) -> str:
-    if not tcga.are_barcodes(list(ids)):
+    if not barcodes.are_barcodes(list(ids)):
         return examples(ids, 3)
-    patients, normals = len(set(map(tcga.patient_of, ids))), sum(map(tcga.is_normal, ids))
-    return f"TCGA barcodes of {patients:,} patients, with {normals:,} normals: {examples(ids, 2)}"
+    patients, normals = len(set(map(barcodes.patient_of, ids))), sum(map(barcodes.is_normal, ids))
+    return (
+        f"{'TCGA ' * ids[0].upper().startswith('TCGA')}barcodes of {patients:,} patients, with {normals:,} "
+        f"normals: {examples(ids, 2)}"
+    )

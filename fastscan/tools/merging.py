@@ -7,7 +7,7 @@ from fastscan.engine.entry import takes
 from fastscan.engine.result import Result
 from fastscan.engine.shards import ordered_shards
 from fastscan.errors import InputError
-from fastscan.io.files import expand
+from fastscan.io.text.files import expand
 from fastscan.tools.options import MergeOptions
 
 _OWN_OPTIONS = ("out", "force", "no_report", "workers", "quiet", "verbose")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 from fastscan.engine.options import MessageOptions
-from fastscan.io.options import CodeOptions, FileOptions
+from fastscan.io.options import ClassOptions, CodeOptions, FileOptions
 from fastscan.options import Path, Source, option
 
 
-class ConvertOptions(MessageOptions, CodeOptions, FileOptions):
+class ConvertOptions(MessageOptions, ClassOptions, CodeOptions, FileOptions):
     inputs: Source | Sequence[Source] = option(
         "Files to convert.", kind="files", kw_only=False, argument=True, metavar="INPUT..."
     )

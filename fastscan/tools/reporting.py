@@ -5,7 +5,7 @@ from pathlib import Path
 from fastscan.engine.entry import takes
 from fastscan.engine.folder import FIGURE_LIST, FIGURES, read_json, write_json
 from fastscan.engine.result import load_result
-from fastscan.io.files import new_files, write_atomically
+from fastscan.io.text.files import new_files, write_atomically
 from fastscan.messages import journal, log
 from fastscan.report.page import plots_of, rendered, write_page
 from fastscan.tools.options import ReportOptions

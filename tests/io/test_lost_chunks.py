@@ -15,10 +15,11 @@ import zarr
 
 import fastscan
 from fastscan import InputError
-from fastscan.io import containers
-from fastscan.io.genotypes import vcz
-from fastscan.io.genotypes.formats import open_genotypes
-from fastscan.io.options import GenotypeOptions
+from fastscan.io.cohorts.genotypes import open_genotypes
+from fastscan.io.settings import Counting
+from fastscan.io.stores import genotypes as vcz
+from fastscan.io.text import containers
+from fastscan.io.text.settings import Reading
 from tests.io.test_stores import frame_of
 from tests.subtypes.test_genotypes import read, small_vcf
 
@@ -68,7 +69,7 @@ def test_our_genotypes(store, chunk, field, url):
 
 
 def test_a_chunk_lost_during_a_run(store):
-    with open_genotypes(store, GenotypeOptions(field="GT")) as genotypes:
+    with open_genotypes(store, Reading(), Counting("GT")) as genotypes:
         (store / "packed_calls/1.0").unlink()
         genotypes.read(0, 2)
         with pytest.raises(InputError, match=r"lost.*packed_calls/1\.0"):

@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 
 from fastscan import InputError, coexpression, subtypes, survival
-from fastscan.io import bgzf, files
-from fastscan.io.crosses import read_cross
-from fastscan.io.options import CrossOptions
-from tests.io.test_published_formats import calls_of
+from fastscan.io.text import bgzf, files
+from tests.io.test_published_formats import calls_of, cross
 from tests.subtypes.test_scans import write_bed
 
 QUIET = {"quiet": True, "details": 0}
@@ -98,10 +96,6 @@ def test_bgzip_cut_off_between_blocks(tmp_path):
         calls_of(tmp_path / "m.csv.gz")
 
 
-def cross(genotypes, expression, **options):
-    return read_cross(CrossOptions(genotypes, **options), expression)
-
-
 def test_rqtl2s_own_codes_and_missing_values(tmp_path):
     (tmp_path / "c.yaml").write_text(
         "crosstype: f2\ngeno: g.csv\npheno: p.csv\nna.strings: [-999, 1.5]\ngenotypes: {SS: 1, Ss: 2, sS: 2, ss: 3}\n"
@@ -116,17 +110,17 @@ def test_rqtl2s_own_codes_and_missing_values(tmp_path):
 def test_codes_that_differ_in_letter_case(tmp_path, capsys):
     (tmp_path / "g.csv").write_text("marker,p,q,r\nm1,A,H,a\n")
     traits = pd.DataFrame([[1.0, 2, 3]], ["x"], list("pqr"))
-    assert cross(tmp_path / "g.csv", traits, codes="A,H,a")[0].values().tolist() == [[0, 1, 2]]
+    assert cross(tmp_path / "g.csv", traits, codes=list("AHa"))[0].values().tolist() == [[0, 1, 2]]
     cross(tmp_path / "g.csv", traits)
     assert "A and a are read as one" in capsys.readouterr().err
 
 
-def test_expression_is_surveyed_once_and_read_once(tmp_path, monkeypatch):
+def test_expression_is_opened_once(tmp_path, monkeypatch):
     (tmp_path / "e.csv").write_text("gene,p,q\nx,1,2\n")
     opened, open_raw = [], files.open_raw
     monkeypatch.setattr(files, "open_raw", lambda file: opened.append(file) or open_raw(file))
     assert cross(pd.DataFrame([[0, 1]], ["m"], list("pq")), tmp_path / "e.csv")[1].values().tolist() == [[1, 2]]
-    assert len(opened) == 2
+    assert len(opened) == 1
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy import stats
 
 from fastscan import InputError, coexpression, exclusivity, subtypes, survival
 from fastscan.engine import progress
-from fastscan.io.genotypes.bed import Bed
+from fastscan.io.formats.plink1 import Bed
 from fastscan.subtypes import tiles
 from tests.io.test_published_formats import calls_of
 from tests.subtypes.studies import rows_of
@@ -213,7 +213,7 @@ def test_17_and_18_ranks_and_both_p_columns_beyond_floats(tmp_path):
 def test_19_effect_error_and_p_agree(scan):
     hit = scan().hits.iloc[0]
     assert hit["wald_p_ER"] == pytest.approx(2 * stats.norm.sf(abs(hit["beta_ER"] / hit["se_ER"])))
-    assert [hit["p_value"], hit["wald_p"]] == pytest.approx(
+    assert [hit["asymptotic_p"], hit["wald_p"]] == pytest.approx(
         stats.chi2.sf([hit["statistic"], hit["wald_statistic"]], hit["df"])
     )
 

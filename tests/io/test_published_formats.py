@@ -9,10 +9,12 @@ from bed_reader import to_bed
 
 import fastscan
 from fastscan import coexpression, survival
-from fastscan.io.alterations import read_alterations
-from fastscan.io.crosses import read_cross
-from fastscan.io.options import AlterationOptions, CrossOptions
-from fastscan.io.samples import Ledger
+from fastscan.io.cohorts.alterations import read_alterations
+from fastscan.io.cohorts.crosses import read_cross
+from fastscan.io.cohorts.ledger import Ledger
+from fastscan.io.cohorts.roster import Roster
+from fastscan.io.options import AlterationOptions
+from fastscan.io.text.settings import Reading
 from fastscan.numerics import bits
 
 LUNG = "cbioportal/nsclc_pd1_msk_2018"
@@ -92,8 +94,8 @@ def test_tcga_survival_tables_join_aliquot_barcodes(data, name):
     assert record["deaths"] == pytest.approx({"BRCA": 150, "PRAD": 10}[cohort], abs=2)
 
 
-def cross(genotypes, expression=None):
-    return read_cross(CrossOptions(genotypes), expression or genotypes)
+def cross(genotypes, expression=None, codes=()):
+    return read_cross(genotypes, genotypes if expression is None else expression, Reading(), codes)[:2]
 
 
 def test_rqtls_four_layouts(data):
@@ -172,7 +174,9 @@ def test_a_cross_from_plink_vcf_rqtl_and_stores(tmp_path):
 
 
 def calls_of(source, **options):
-    found = read_alterations(AlterationOptions(source, **options), (), Ledger())
+    given = AlterationOptions(source, **options)
+    roster = Roster(Ledger(), given.selection(), given.reading().text)
+    found = read_alterations(given.alterations, given.reading(), given.calling(), roster)
     altered, missing = (bits.unpack(rows, len(found.samples)) for rows in (found.altered, found.missing))
     return {
         gene: dict(zip(found.samples, row, strict=True))

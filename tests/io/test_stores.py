@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import fastscan
-from fastscan.io import plain_matrix
+from fastscan.io.formats import plain_matrix
 from fastscan.io.matrices import read_matrix
 from fastscan.io.options import FileOptions
 

@@ -15,11 +15,11 @@ import pytest
 import zstandard
 
 from fastscan import InputError, load_result, survival
-from fastscan.io import bgzf, lines
 from fastscan.io.matrices import read_matrix
+from fastscan.io.meaning.outcomes import read_outcome
 from fastscan.io.options import FileOptions
-from fastscan.io.outcomes import read_outcome
-from fastscan.io.tables import read_table
+from fastscan.io.text import bgzf, lines
+from fastscan.io.text.tables import read_table
 from fastscan.messages import journal
 
 IDS = ["001", "1e5", "NA", "null", "Müller", "p 7", "a,b", 'say "x"', "x;y", "1.0"]
@@ -132,7 +132,7 @@ def test_a_cut_off_file_is_refused(compress, tmp_path):
 
 def table_of(text, tmp_path, **options):
     (tmp_path / "t.txt").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_table(tmp_path / "t.txt", FileOptions(**options))
+    return read_table(tmp_path / "t.txt", FileOptions(**options).reading().text)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_an_endless_line_is_refused(tmp_path):
     with gzip.open(tmp_path / "line.gz", "wb", 1) as file:
         file.write(b"1" * (lines.LONGEST_LINE + 5))
     with pytest.raises(InputError, match="longer than the limit"):
-        read_table(tmp_path / "line.gz", FileOptions())
+        read_table(tmp_path / "line.gz", FileOptions().reading().text)
 
 
 def test_workbooks(tmp_path):

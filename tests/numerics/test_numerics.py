@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from fastscan.io.result_tables import safe_text
+from fastscan.io.stores.result_tables import safe_text
 from fastscan.numerics import fast_log
 from fastscan.numerics.exponentials import vector_exp, vector_log
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_lines

@@ -177,7 +177,8 @@ def test_the_least_count_and_its_flag(study, tmp_path):
 @pytest.mark.parametrize("trial", ["FTOP", "FTOP, three studies", "FTOP, siblings"])
 def test_false_positive_rates(trial, tmp_path):
     """A small form of benchmarks.validation, over all allele counts together."""
-    _, rows = validation.null_rows(tmp_path, Cohort(8000, 0.1), validation.TRIALS[trial], 500)
+    own = validation.TRIALS[trial]
+    rows = validation.null_rows(tmp_path, validation.sampler_for(Cohort(8000, 0.1), own), own, 500)
     calibrated, paper = (validation.rates(rows, column)[0].mean(axis=0) for column in ("p_value", "asymptotic_p"))
     assert (calibrated > 0.1).all() and (calibrated < validation.LIMIT).all() and paper[-1] > 100
 

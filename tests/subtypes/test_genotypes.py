@@ -14,7 +14,7 @@ from bed_reader import open_bed, to_bed
 
 import fastscan
 from fastscan import InputError, subtypes
-from fastscan.io.genotypes.formats import open_genotypes
+from fastscan.io.cohorts.genotypes import open_genotypes
 from fastscan.io.options import GenotypeOptions
 from tests.subtypes.studies import SETTINGS, rows_of
 
@@ -23,7 +23,8 @@ CFH = "vcf/1000g.phase1.20110521.CFH.var.anno.vcf.gz"
 
 def read(source, **options):
     """Dosages with (chromosome, position, other allele, effect allele) for rows and IDs for columns."""
-    with open_genotypes(source, GenotypeOptions(**options)) as genotypes:
+    given = GenotypeOptions(**options)
+    with open_genotypes(source, given.reading(), given.counting()) as genotypes:
         blocks = [genotypes.read(*run) for run in genotypes.runs()]
         labels = [
             np.concatenate([getattr(block.variants, name) for block in blocks])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from fastscan import subtypes
-from fastscan.io.options import FileOptions
+from fastscan.io.text.settings import Text
 from fastscan.numerics.weighted_chi2 import contour_log_tail, saddlepoint_log_tail
 from fastscan.subtypes import naive
 from fastscan.subtypes.designs import design_of, subtypes_of
@@ -96,7 +96,7 @@ def test_fits_and_wald_tests(load, name):
     terms = [
         Term(
             people[column].to_numpy(float)[used],
-            design_of(design if column == variant else "additive", kinds, FileOptions(), case_only=False).matrix,
+            design_of(design if column == variant else "additive", kinds, Text(), case_only=False).matrix,
         )
         for column, _ in listed
     ]

@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks.null_variants import Cohort, Sampler
 from fastscan import InputError, subtypes
-from fastscan.io.kinship import read_kinship
-from fastscan.io.options import FileOptions
+from fastscan.io.cohorts.relatives import read_kinship
+from fastscan.io.text.settings import Text
 from fastscan.messages import journal
 from fastscan.subtypes import naive
 from tests.subtypes.studies import SETTINGS, Naive, rows_of, write_bed
@@ -32,7 +32,7 @@ def read(folder, name, text):
     (folder / name).write_text(text)
     (folder / "gcta.grm.id").write_text("g\td\nf\t001\nf\ta\nf\tb\n")
     with journal(quiet=True) as lines:
-        return read_kinship([folder / name], SAMPLES, np.arange(4), FileOptions()), lines.warnings
+        return read_kinship([folder / name], SAMPLES, np.arange(4), Text()), lines.warnings
 
 
 @pytest.mark.parametrize("name", FORMS)

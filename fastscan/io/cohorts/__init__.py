@@ -1,0 +1,1 @@
+"""Stage 5, cohorts: from samples to patients, across all the inputs of a scan."""

@@ -1,0 +1,1 @@
+"""What readers return, whatever the format."""

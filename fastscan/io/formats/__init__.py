@@ -1,0 +1,1 @@
+"""Stage 3, formats: one file each, listed in `registry`."""

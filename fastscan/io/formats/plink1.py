@@ -1,0 +1,107 @@
+"""PLINK 1 files. The two-bit rows go to the kernel as they lie on disk; the effect allele is allele 1."""
+
+import os
+
+import numpy as np
+
+from fastscan.errors import InputError
+from fastscan.io.contents.genotypes import Block, Genotypes, Variants, sample_ids
+from fastscan.io.recognition.description import Format, by_suffix
+from fastscan.io.text.files import absolute, open_raw, reading
+from fastscan.io.text.lines import read_lines
+from fastscan.messages import log
+
+MAGIC = b"\x6c\x1b\x01"
+_INDEX_STEP = 256
+_PADDING_BYTES = 1 << 24
+
+
+class Bed(Genotypes):
+    format = "PLINK 1"
+    step = _INDEX_STEP
+
+    def __init__(self, file: str) -> None:
+        self.name, stem = file, file.removesuffix(".bed")
+        self._bim = f"{stem}.bim"
+        people = [(number, line.split()) for number, line in read_lines(f"{stem}.fam") if line.strip()]
+        if people and _is_header(people[0][1]):
+            log.info(f"{stem}.fam, line {people.pop(0)[0]}: a header, passed over.")
+        if short := [number for number, fields in people if len(fields) < 5]:
+            raise InputError(f"{stem}.fam, line {short[0]}: a line needs six columns. The file may be cut off.")
+        self.samples = sample_ids(
+            [fields[1] for _, fields in people], [fields[0] for _, fields in people], f"{stem}.fam"
+        )
+        self._row_bytes = -(-len(self.samples) // 4)
+        self.sites, self._offsets = _index_lines(self._bim)
+        with reading(file), open_raw(file) as stream:
+            start, size = stream.read(3), stream.seek(0, os.SEEK_END)
+        if start != MAGIC:
+            raise InputError(
+                f"{file} does not start as a variant-major PLINK .bed file. Write it again with plink2 --make-bed."
+            )
+        if size != (expected := 3 + self.sites * self._row_bytes):
+            raise InputError(
+                f"{file} has {size:,} bytes, but {self.sites:,} variants (.bim) of {len(self.samples):,} samples "
+                f"(.fam) "
+                f"need {expected:,}. One of the three is cut off, or from another set: copy them again."
+            )
+        self._check_padding(f"{stem}.fam")
+
+    def _check_padding(self, fam: str) -> None:
+        """Four samples share a byte, so the size cannot show that the .fam has lost up to three lines."""
+        if not (used := len(self.samples) % 4):
+            return
+        with reading(self.name), open_raw(self.name) as stream:
+            stream.seek(3)
+            data = stream.read(min(self.sites, max(_PADDING_BYTES // self._row_bytes, 32)) * self._row_bytes)
+        if len({byte >> 2 * used for byte in data[self._row_bytes - 1 :: self._row_bytes]}) > 1:
+            log.warning(
+                f"{self.name} seems to hold calls beyond the {len(self.samples):,} samples of {fam}. If lines were "
+                "taken out of the .fam, samples have other people's genotypes: restore it."
+            )
+
+    def variants(self, start: int, stop: int) -> Variants:
+        first, last = start // _INDEX_STEP, -(-stop // _INDEX_STEP)
+        with reading(self._bim), open_raw(self._bim) as stream:
+            stream.seek(self._offsets[first])
+            text = stream.read(self._offsets[last] - self._offsets[first]).decode("utf-8-sig", "replace")
+        fields, offset = text.split(), first * _INDEX_STEP
+        if (
+            len(fields) != 6 * (min(last * _INDEX_STEP, self.sites) - offset)
+            or not "".join(fields[3::6]).replace("-", "").isdecimal()
+        ):
+            rows = (line.split() for line in text.split("\n"))
+            wrong = next((at for at, row in enumerate(rows) if len(row) != 6 or not row[3].lstrip("-").isdecimal()), 0)
+            raise InputError(
+                f"{self._bim}, line {offset + wrong + 1}: a line needs six columns, the fourth a position. Correct it."
+            )
+        table = np.fromiter(fields, object, len(fields)).reshape(-1, 6)[start - offset : stop - offset]
+        return Variants.biallelic(start, *table.T[[0, 3, 1, 5, 4]])
+
+    def read(self, start: int, stop: int) -> Block:
+        with reading(self.name), open_raw(self.name) as stream:
+            stream.seek(3 + start * self._row_bytes)
+            data = stream.read((stop - start) * self._row_bytes)
+            if len(data) < (stop - start) * self._row_bytes:
+                raise EOFError(f"it ends before variant {stop:,}")
+        return Block(self.variants(start, stop), np.frombuffer(data, np.uint8).reshape(-1, self._row_bytes))
+
+
+def _is_header(fields: list[str]) -> bool:
+    """A person has a code for sex in the fifth column, where a header has its name."""
+    return fields[1:2] == ["IID"] or "".join(fields[4:5]).casefold() in ("sex", "gender")
+
+
+def _index_lines(file: str) -> tuple[int, np.ndarray]:
+    """The number of lines, and the offsets of every `_INDEX_STEP`th and of the end."""
+    offsets, lines, size, tail = [np.zeros(1, np.int64)], 0, 0, b""
+    with reading(file), open_raw(file) as stream:
+        while data := stream.read(1 << 24):
+            ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + size + 1
+            offsets.append(ends[(-lines - 1) % _INDEX_STEP :: _INDEX_STEP].copy())
+            lines, size, tail = lines + len(ends), size + len(data), (tail + data[-4096:])[-4096:]
+    lines += bool(tail.strip()) - tail[len(tail.rstrip()) :].count(b"\n")
+    return lines, np.append(np.concatenate(offsets)[: -(-lines // _INDEX_STEP)], size)
+
+
+FORMAT = Format("genotypes", by_suffix(Bed.format, ".bed"), lambda found: Bed(absolute(found.look.source)))

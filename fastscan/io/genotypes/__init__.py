@@ -1,1 +1,0 @@
-"""SNP genotypes in every format, as blocks of variants over all samples."""

@@ -1,0 +1,30 @@
+"""The few settings that building a cohort takes. `text.settings` has those for reading a file."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+
+class Selection(NamedTuple):
+    where: Sequence[str] = ()
+    keep: Any = None
+    remove: Any = None
+    #: Further codes for a missing value in the table of samples.
+    missing: Sequence[str] = ()
+    every_sample: bool = False
+    #: The option that gives this scan its table of samples.
+    table_option: str = "--clinical"
+
+
+class Calling(NamedTuple):
+    call: str = "deletion"
+    scale: str | None = None
+    classes: Sequence[str] = ()
+    filters: Sequence[str] = ()
+    sequenced: Any = None
+
+
+class Counting(NamedTuple):
+    """Which field of a file gives the dosages, and how many times a haploid call counts."""
+
+    field: str | None = None
+    haploid: int = 2

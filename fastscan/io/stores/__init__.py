@@ -1,0 +1,1 @@
+"""Stage 6: the stores and result files that fastscan writes."""
