@@ -45,7 +45,7 @@ def read_alterations(
         roster.sheets.append(Sheet(table, table.require_all(study_columns, "--strata")))
     roster.meet({name for profile in profiles for name in profile.matrix.samples}.union(reader.sequenced or ()))
     kinds = _by_kind(profiles, reader, calling, [column for sheet in roster.sheets for column in sheet.used])
-    _check_gene_names([matrix for members in kinds.values() for matrix in members])
+    _check_gene_names([matrix for members in kinds.values() for matrix in members], kinds.get(STRUCTURAL, []))
     kinds, typed = _by_patient(kinds, roster)
     copy_number = joined(kinds[COPY_NUMBER]) if COPY_NUMBER in kinds else None
     if copy_number is not None:
@@ -189,13 +189,14 @@ def _style(matrix: Matrix) -> str:
     return next(styles, "symbols")
 
 
-def _check_gene_names(matrices: list[Matrix]) -> None:
+def _check_gene_names(matrices: list[Matrix], structural: list[Matrix]) -> None:
     """Two lists may well have few genes in common, but a matrix should have most of another input's."""
     widest, *others = sorted(matrices, key=lambda own: -len(own.features))
-    names = set(widest.features)
+    names, fusions = set(widest.features), {id(own) for own in structural}
     for own in (own for own in others if len(own.features)):
         shared, styles = len(names.intersection(own.features)), (_style(own), _style(widest))
-        if styles[0] != styles[1] or (2 * shared < len(own.features) and not (own.listed and widest.listed and shared)):
+        excused = (own.listed and widest.listed and shared) or fusions & {id(own), id(widest)}
+        if styles[0] != styles[1] or (2 * shared < len(own.features) and not excused):
             log.warning(
                 f"Only {shared:,} of the {len(own.features):,} genes of {own.name} are in {widest.name} too. The first "
                 f"has {styles[0]} like {examples(own.features[:2])}, and the second {styles[1]} like "
