@@ -84,13 +84,17 @@ class ProfileReader:
         assayed = assayed or (events.assayed if self.sequenced is None or events.format.endswith(".m2") else None)
         if not events.samples and not assayed and self.sequenced is None:
             log.warning(f"{events.name} has a header but no rows. If a sample has no mutation, name it in --sequenced.")
+        structural = events.format == STRUCTURAL
         return [
-            Profile(self.completed(own, assayed) if assayed else own, not assayed, events.format == STRUCTURAL)
+            Profile(self.completed(own, assayed, structural=structural) if assayed else own, not assayed, structural)
             for own in matrices_of_events(events, self._counted)
         ]
 
-    def completed(self, matrix: Matrix, assayed: Sequence[str] | None) -> Matrix:
-        """Samples without a row have no alteration, if they are known to have been assayed."""
+    def completed(self, matrix: Matrix, assayed: Sequence[str] | None, *, structural: bool = False) -> Matrix:
+        """Samples without a row have no alteration, if they are known to have been assayed.
+
+        Structural variants are looked for apart from sequencing, so they may name other samples too.
+        """
         if assayed is None:
             log.warning(
                 f"{matrix.name} names {len(matrix.samples):,} samples. Any that was sequenced but has no row is left "
@@ -98,6 +102,8 @@ class ProfileReader:
             )
             return matrix
         added, unlisted = (self._beyond(*lists) for lists in ((assayed, matrix.samples), (matrix.samples, assayed)))
+        if structural and len(unlisted) < len(matrix.samples):
+            unlisted = []
         if unlisted and 2 * len(unlisted) > len(matrix.samples) and added:
             raise InputError(
                 f"{len(unlisted):,} of the {len(matrix.samples):,} samples of {matrix.name} "

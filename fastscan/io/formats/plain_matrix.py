@@ -35,9 +35,10 @@ def describe(look: Look) -> Description | None:
     kinds = _kinds_of_columns(look.rows)
     cells = _usual_kind(kinds[1:])
     names = _names_column(look.rows, kinds)
-    roles = dict.fromkeys(range(names), PASSED_OVER) | {names: NAMES}
+    values_first = kinds[0] == cells and not _are_names(look.rows)
+    roles = dict.fromkeys(range(0 if values_first else names), PASSED_OVER) | {names: NAMES}
     described = True
-    for at in range(names + 1, len(header)):
+    for at in (at for at in range(len(header)) if at not in roles):
         odd = kinds[at] is not None and cells != CODES and kinds[at] not in (cells, NUMBERS if cells == TERMS else "")
         if described and at < len(header) - 1 and folded(header[at]) in known.ANNOTATIONS:
             roles[at] = ANNOTATION
@@ -89,11 +90,26 @@ def _usual_kind(kinds: list[str | None]) -> str:
     return TERMS if 2 * classes > numbers and classes >= min(2, len(kinds)) else NUMBERS
 
 
+def _are_counted(rows: Rows) -> bool:
+    first = [row[0] for row in rows.head]
+    return any(first == [str(number + start) for number in range(len(first))] for start in (0, 1))
+
+
+def _are_names(rows: Rows) -> bool:
+    """Whether numbers in the first column name or place the rows, and are no sample's values."""
+    corner = rows.header[0]
+    titles = (*known.GENE_ID, *known.ID_NAMES, *known.ANNOTATIONS, "gene", "marker", "STUDY_ID")
+    return not corner or _are_counted(rows) or find_column([corner], *titles) is not None
+
+
 def _names_column(rows: Rows, kinds: list[str | None]) -> int:
-    """The first, unless it numbers the rows or holds lesser names, and a column of better ones follows."""
-    first, header = [row[0] for row in rows.head], rows.header
+    """The first, unless it holds values, row numbers or lesser names, and a column of better ones follows."""
+    header, counted = rows.header, _are_counted(rows)
     texts = [name for name, kind in zip(header[1:6], kinds[1:6], strict=False) if kind in (CODES, TERMS)]
-    counted = any(first == [str(number + start) for number in range(len(first))] for start in (0, 1))
+    if kinds[0] == NUMBERS and not _are_names(rows):
+        words = [name for name, kind in zip(header, kinds, strict=True) if kind in (CODES, TERMS)]
+        if named := find_column(words, "gene", *known.SYMBOL, *known.SAMPLE, *known.PATIENT, "marker"):
+            return header.index(named)
     lesser = counted or find_column(header[:1], *known.GENE_ID, "STUDY_ID", "chr", "chrom", "chromosome")
     if not lesser or folded(header[0]) in known.ID_NAMES:
         return 0

@@ -9,9 +9,9 @@ from fastscan.io.recognition.look import Look
 
 _ROLES = {
     "chromosomes": ("chrom", "chromosome", "chr"),
-    "starts": ("loc.start", "start", "start_position", "startpos", "chromosome_start"),
-    "ends": ("loc.end", "end", "end_position", "endpos", "chromosome_end"),
-    "values": ("seg.mean", "segment_mean", "log2", "copy_number", "nMajor", "total_cn", "tcn", "value"),
+    "starts": ("loc.start", "start", "start_position", "startpos", "start.bp", "chromosome_start"),
+    "ends": ("loc.end", "end", "end_position", "endpos", "end.bp", "chromosome_end"),
+    "values": ("seg.mean", "seg.CN", "segment_mean", "log2", "copy_number", "nMajor", "total_cn", "tcn", "value"),
     "genes": known.GENE,
     "samples": (*known.SAMPLE, "ID", "GDC_Aliquot"),
 }

@@ -17,6 +17,16 @@ from fastscan.numerics.collinearity import independent_columns
 MOST_LEVELS = 200
 #: A number that is masked beyond a limit, as ages are over 89.
 _BOUND = re.compile(r"(<=?|>=?|\u2264|\u2265)?\s*(\d+(?:\.\d+)?)\s*(\+|or older|or over)?")
+_DATE_FORMS = (
+    "ISO8601",
+    *(
+        order.replace("/", mark) + clock
+        for order in ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%b/%Y")
+        for mark in "/.-"
+        for clock in ("", " %H:%M", " %H:%M:%S")
+    ),
+    *("%d%b%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
+)
 
 
 @dataclass
@@ -83,11 +93,7 @@ def _unmasked(table: Table, column: str, values: np.ndarray, words: np.ndarray) 
 def days_of(table: Table, column: str) -> np.ndarray:
     """Dates as days since 1970. Day and month may come in either order, if some date shows which."""
     cells = pd.Series(table.text(column)).mask(table.missing(column))
-    forms = [
-        "ISO8601",
-        *(f"{order}%Y".replace("/", mark) for order in ("%d/%m/", "%m/%d/", "%d/%b/") for mark in "/.-"),
-    ]
-    read = [pd.to_datetime(cells, format=form, errors="coerce", utc=True) for form in forms]
+    read = [pd.to_datetime(cells, format=form, errors="coerce", utc=True) for form in _DATE_FORMS]
     best = max(read, key=pd.Series.count)
     if (wrong := (best.isna() & cells.notna()).to_numpy()).any():
         row = int(wrong.argmax())

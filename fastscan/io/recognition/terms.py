@@ -20,7 +20,8 @@ _WORDS = {
     "start_codon_dnp start_codon_onp initiator_codon_variant",
     "truncating": "truncating truncation trunc truncating_mutation transcript_ablation exon_loss_variant "
     "feature_truncation",
-    "inframe": "inframe itd in_frame_del in_frame_ins inframe_deletion inframe_insertion inframe_indel inframe_mutation "
+    "inframe": "inframe itd in_frame_del in_frame_ins inframe_deletion inframe_insertion inframe_indel "
+    "inframe_mutation "
     "nonframeshift_deletion nonframeshift_insertion nonframeshift_substitution nonframeshift_block_substitution "
     "disruptive_inframe_deletion disruptive_inframe_insertion conservative_inframe_deletion "
     "conservative_inframe_insertion deletion_in_frame insertion_in_frame protein_altering_variant inframe_variant",

@@ -22,7 +22,9 @@ _SPACED_GROUPS = re.compile(r"[+-]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d+
 _INVISIBLE = str.maketrans("\u2010\u2011\u2013", "---", "\u00ad\u200b\u200c\u200d\u2060\ufeff")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|sept|oct|nov|dec)"
 _DATE = re.compile(
-    rf"\d\d?[-. /]{_MONTH}([-. /]\d{{2,4}})?|{_MONTH}[- /]\d\d?|\d{{4}}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
+    rf"\d\d?[-. /]{_MONTH}([-. /]\d{{2,4}})?|{_MONTH}[- /]\d\d?|\d\d?[/.]\d\d?[/.]\d{{2,4}}|\d\d?-\d\d?-\d{{4}}|"
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[/.]\d\d?[/.]\d{{4}})([ T]\d.*)?|"
+    rf"\d\d? ?{_MONTH}[a-z]* ?\d{{4}}|{_MONTH}[a-z]* \d\d?, \d{{4}}",
     re.IGNORECASE,
 )
 
