@@ -18,7 +18,7 @@ from benchmarks.measuring import QUIET, Setting, table
 from benchmarks.null_variants import Cohort, Sampler
 from fastscan import subtypes
 from fastscan.engine.machine import usable_cores
-from fastscan.io.contents.genotypes import pack_codes
+from fastscan.io.contents.blocks import pack_codes
 from fastscan.io.formats.plink1 import MAGIC
 from fastscan.messages import log
 from fastscan.subtypes import commands

@@ -36,6 +36,8 @@ class Spec:
     short: str | None = None
     argument: bool = False
     decisive: bool = True
+    #: May be repeated, but the run record holds a single value as itself, and none as null.
+    usually_one: bool = False
 
 
 def option(help: str, *, default: Any = MISSING, kw_only: bool = True, **spec: Any) -> Any:

@@ -46,7 +46,7 @@ def command(
 def _merged(name: str, spec: Spec, typed: Any) -> Any:
     """One value from all uses of an option. Click alone would silently keep the last."""
     if spec.argument or spec.kind in ("flag", "files", "words"):
-        return typed
+        return typed or None if spec.usually_one else typed
     if spec.kind == "names" and typed:
         return ",".join(typed)
     if len(set(typed)) > 1:

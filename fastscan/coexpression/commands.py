@@ -77,7 +77,12 @@ def test(options: TestOptions, run: Run) -> Findings:
     inputs = read_inputs(options, run)
     with run.timed("scan"):
         loci = np.sort(
-            positions_of(options.module[2:], list(inputs.markers), "marker", "After --max-missing, the cross")
+            positions_of(
+                options.module[2:],
+                list(inputs.markers),
+                "marker",
+                "After --max-missing and without --keep-x, the cross",
+            )
         )
         cross, modules = model.Cross(inputs.scores, inputs.calls), np.array([[0, 1, *loci]])
         sums = model.cell_sums(cross, modules)

@@ -6,15 +6,14 @@ import numpy as np
 
 from fastscan.coexpression.loci import filled, two_classes
 from fastscan.coexpression.marginal import normal_scores
+from fastscan.coexpression.markers import read_markers
 from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.crosses import CrossInputs, read_cross
 from fastscan.io.cohorts.roster import Roster, read_sample_table
 from fastscan.io.cohorts.sheets import Sheet
-from fastscan.io.contents.matrix import Matrix
-from fastscan.io.formats.genetic_map import read_map
-from fastscan.io.meaning.positions import places_of
+from fastscan.io.meaning.read_counts import warn_of_raw_counts
 from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 
@@ -35,7 +34,8 @@ class Inputs:
 def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
     with run.timed("read"):
         cross = read_cross(options.genotypes, options.expression, options.reading(), options.codes)
-        genotypes, expression, (mine, theirs) = cross.genotypes, cross.expression, _shared_samples(cross, options, run)
+        genotypes, expression = cross.genotypes, cross.expression
+        mine, theirs, both_sexes = _shared_samples(cross, options, run)
         if len(mine) > MOST_SAMPLES:
             raise InputError(f"There are {len(mine):,} samples, and the limit is {MOST_SAMPLES:,}. Give fewer.")
         if isinstance(options, TestOptions):
@@ -44,19 +44,19 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
         else:
             rows = np.flatnonzero(chosen_names(expression.features, options.genes, options.reading().text))
         genes, values = expression.features[rows], expression.take(rows)[:, theirs]
-        order, places = _marker_order(genotypes, options)
-        classes = genotypes.values()[order][:, mine]
+        warn_of_raw_counts(expression, theirs)
+        markers = read_markers(cross, options, mine, both_sexes=both_sexes)
     with run.timed("prepare"):
-        calls = two_classes(classes, options.collapse, genotypes.name)
+        calls = two_classes(markers.classes, options.collapse, genotypes.name)
         blank = {"no genotypes": np.isnan(calls).all(axis=0), "no expression": np.isnan(values).all(axis=0)}
         samples = run.ledger.keep(genotypes.samples[mine], blank)
         calls, values = calls[:, samples], values[:, samples]
-        typed = _complete_enough(calls, genotypes.features[order], "markers", options)
-        chromosomes, positions = (part[typed] for part in places or (np.zeros(len(order)), np.arange(len(order))))
+        typed = _complete_enough(calls, markers.names, "markers", options)
+        names, _, chromosomes, positions, mapped = markers.take(typed)
         if gaps := np.isnan(calls[typed]).sum():
             log.info(
                 f"{gaps:,} missing calls take the value of the nearest typed marker"
-                + ("." if places else ", in input order.")
+                + ("." if mapped else ", in input order.")
             )
         calls = filled(calls[typed], chromosomes, positions)
         complete = run.ledger.keep(
@@ -75,13 +75,13 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
                 f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check "
                 f"--genes and --max-missing."
             )
-    markers = genotypes.features[order][typed]
     return Inputs(
-        genes[varying], scores[varying], markers, calls, *((chromosomes, positions) if places else (None, None))
+        genes[varying], scores[varying], names, calls, *((chromosomes, positions) if mapped else (None, None))
     )
 
 
-def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> tuple[np.ndarray, np.ndarray]:
+def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Their columns in the genotypes and in the expression, and whether they are known to be of both sexes."""
     text, table = options.reading().text, None
     if options.samples is not None:
         table = read_sample_table(options.samples, text)
@@ -91,8 +91,13 @@ def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> tup
     roster = Roster(run.ledger, options.selection()._replace(table_option="--samples"), text, sheets)
     roster.meet({*cross.genotypes.samples, *cross.expression.samples})
     mine, theirs = roster.shared(*((own.name, own.samples) for own in (cross.genotypes, cross.expression)))
-    kept = np.sort(roster.rows(cross.genotypes.samples[mine], cross.genotypes.name)[0])
-    return mine[kept], theirs[kept]
+    rows, tables = roster.rows(cross.genotypes.samples[mine], cross.genotypes.name)
+    kept = np.sort(rows)
+    is_parent = np.isin(cross.genotypes.samples[mine[kept]], options.parents)
+    run.ledger.drop(cross.genotypes.samples[mine[kept[is_parent]]], "a parent")
+    tables = tables or ([cross.files.table()] if cross.files and cross.files.table else [])
+    sexes = [set(own.text(column)[~own.missing(column)]) for own in tables if (column := own.find("sex", "gender"))]
+    return mine[kept[~is_parent]], theirs[kept[~is_parent]], any(len(own) > 1 for own in sexes)
 
 
 def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:
@@ -107,30 +112,3 @@ def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: 
             f"(--max-missing): {examples(names[~kept])}."
         )
     return kept
-
-
-def _marker_order(genotypes: Matrix, options: ModuleOptions) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
-    """The markers along the map, and their places. Chromosomes keep the order in which they first appear."""
-    annotations, markers = genotypes.annotations, genotypes.features
-    if options.map is not None:
-        names, annotations = read_map(options.map, options.reading().text)
-        row_of = {name: row for row, name in enumerate(names)}
-        if absent := [marker for marker in markers if marker not in row_of]:
-            raise InputError(
-                f"--map does not match {genotypes.name}: it lacks {len(absent):,} of the {len(markers):,} markers "
-                f"({examples(absent, 3)}), and has names like {examples(names[:3])}. Give these markers' map, or none."
-            )
-        annotations = {label: values[[row_of[marker] for marker in markers]] for label, values in annotations.items()}
-    places = places_of(annotations)
-    if places is None:
-        return np.arange(len(markers)), None
-    chromosomes, positions = places
-    if len(unplaced := markers[(chromosomes == "") | np.isnan(positions)]):
-        raise InputError(
-            f"The map gives no place for {examples(unplaced)}. Fill in each marker's chromosome and position."
-        )
-    _, first, codes = np.unique(chromosomes, return_index=True, return_inverse=True)
-    order = np.lexsort([positions, first[codes]])
-    if (np.diff(order) < 0).any():
-        log.info("The markers are not in the map's order, and are sorted by it.")
-    return order, (chromosomes[order], positions[order])

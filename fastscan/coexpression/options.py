@@ -6,7 +6,7 @@ from typing import Any, Literal
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
 from fastscan.io.options import CrossOptions
-from fastscan.options import Source, option
+from fastscan.options import Names, Source, option
 
 
 class ModuleOptions(CrossOptions):
@@ -17,6 +17,17 @@ class ModuleOptions(CrossOptions):
         "Join heterozygotes with the second (dominant) or first (recessive) homozygote.  [default: neither]",
         default=None,
         choices=("dominant", "recessive"),
+    )
+    parents: Names = option(
+        "The samples of the first and second parent, by which alleles are phased.  [default: phase by linkage]",
+        default=(),
+        kind="names",
+        metavar="A,B",
+    )
+    keep_x: bool = option(
+        "Scan the sex chromosomes of a cross with heterozygotes too. For one sex and direction only.",
+        default=False,
+        kind="flag",
     )
     min_cell: int = option(
         "Samples that each of a locus pair's four cells needs.", default=15, kind="int", low=4, metavar="N"
@@ -30,6 +41,11 @@ class ModuleOptions(CrossOptions):
         metavar="P",
     )
     max_p: Any = option("A hit needs a p-value under P.", default=1e-12, kind="float", low=1e-300, high=1, metavar="P")
+
+    def check(self) -> None:
+        super().check()
+        if len(self.parents) not in (0, 2):
+            raise InputError(f"--parents is {','.join(self.parents)}. Give two samples, as A,B.")
 
 
 class ScanOptions(ModuleOptions, engine.ScanOptions):

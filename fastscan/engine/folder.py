@@ -105,6 +105,10 @@ class Folder:
         for name in (checkpoint.FILE, UNFINISHED, *_PARTS):
             (self.path / name).unlink(missing_ok=True)
 
+    def abandon(self) -> None:
+        self.tidy()
+        (self.path / "run.log").unlink(missing_ok=True)
+
     def release(self) -> None:
         if self._lock is not None:
             (self.path / _LOCK).unlink(missing_ok=True)

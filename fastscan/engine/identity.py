@@ -31,9 +31,11 @@ def identify(command: str, options: Options) -> dict[str, Any]:
             inputs += entries
             settings[name] = [entry["checksum"] for entry in entries]
             paths = [entry["path"] or "(in memory)" for entry in entries]
-            recorded[name] = paths if spec.kind == "files" else paths[0]
+            recorded[name] = _recorded(spec, paths if spec.kind == "files" else paths[0])
+            if spec.usually_one and len(sources) > len(value) and all(map(is_path, value)):
+                recorded[name] = _recorded(spec, list(map(absolute, value)))  # a glob has its own order
             continue
-        recorded[name] = os.fspath(value) if isinstance(value, os.PathLike) else value
+        recorded[name] = _recorded(spec, os.fspath(value) if isinstance(value, os.PathLike) else value)
         if spec.decisive:
             settings[name] = recorded[name]
     digest = hashlib.sha256(json.dumps([__version__, command, settings], sort_keys=True).encode())
@@ -46,6 +48,10 @@ def identify(command: str, options: Options) -> dict[str, Any]:
         "fingerprint": digest.hexdigest(),
         "shard": recorded.get("shard"),
     }
+
+
+def _recorded(spec: Spec, value: Any) -> Any:
+    return next(iter(value or ()), None) if spec.usually_one and len(value or ()) < 2 else value
 
 
 def _require_files(name: str, spec: Spec, sources: list[Any]) -> None:

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -30,7 +30,6 @@ from fastscan.io.stores.result_tables import jsonable, with_probabilities, write
 from fastscan.messages import Journal, log
 from fastscan.numerics.jit import compile_lock
 
-Held = TypeVar("Held")
 #: A scan of more tuples than this would outlast any cluster's patience.
 MOST_TUPLES = 10**15
 #: A floor that no hit reaches, to time a scan at its fastest without waiting for a pilot.
@@ -111,9 +110,15 @@ class Run:
             scan.compile()
         return self._drive(name, scan, (1, 1), phase)
 
-    def hold(self, resource: contextlib.AbstractContextManager[Held]) -> Held:
-        """Keep a resource open until the run ends."""
-        return self._cleanup.enter_context(resource)
+    @contextlib.contextmanager
+    def checking(self) -> Iterator[None]:
+        """For faults that show only after a scan. It has no result to keep, so its folder is free for the next try."""
+        try:
+            yield
+        except InputError:
+            if self.folder is not None:
+                self.folder.abandon()
+            raise
 
     def revise(self, name: str, revision: Callable[[Iterator[bytes]], Iterable[bytes]]) -> None:
         """Have the file that tiles streamed under `name` pass through `revision` on its way to its final name."""

@@ -28,3 +28,12 @@ class Counting(NamedTuple):
 
     field: str | None = None
     haploid: int = 2
+
+
+class VariantSelection(NamedTuple):
+    #: Each is a chromosome, and perhaps a first and last position.
+    regions: Sequence[tuple[Any, ...]] = ()
+    extract: Any = None
+    exclude: Any = None
+    filters: Sequence[str] = ()
+    min_info: float = 0

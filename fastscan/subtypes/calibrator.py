@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastscan.io.contents.genotypes import Block
+from fastscan.io.contents.blocks import Block
 from fastscan.subtypes import calibration
 from fastscan.subtypes.calibration import Prepared, Variances
 from fastscan.subtypes.inputs import Study

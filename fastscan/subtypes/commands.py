@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
 from fastscan.errors import InputError
-from fastscan.io.contents.genotypes import Genotypes, Variants
-from fastscan.io.meaning.positions import chromosome_number
+from fastscan.io.cohorts.variant_choice import VariantChoice, failed_filters, find_variants
+from fastscan.io.contents.lookup import block_at, variants_at
+from fastscan.io.contents.variants import Variants
+from fastscan.io.meaning.variant_marks import count_marks, report_marks
 from fastscan.io.text import bgzf
 from fastscan.messages import log
 from fastscan.subtypes import summary, table
@@ -22,17 +23,7 @@ from fastscan.subtypes.inputs import Study, read_study
 from fastscan.subtypes.options import ScanOptions, StudyOptions, TestOptions
 from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits, degrees_of_freedom, status_if_tested
 from fastscan.subtypes.tester import Tester
-from fastscan.subtypes.tiles import (
-    CANDIDATE,
-    REFIT_BELOW,
-    ExactPass,
-    Outputs,
-    VariantScan,
-    block_of,
-    exact_rows,
-    in_region,
-    variants_of,
-)
+from fastscan.subtypes.tiles import REFIT_BELOW, ExactPass, Outputs, VariantScan, exact_rows
 
 #: The screen's order is not quite the exact one, so this share more than --top, and a few, are done exactly.
 _MARGIN, _FEW = 0.2, 20
@@ -41,25 +32,30 @@ _MARGIN, _FEW = 0.2, 20
 @command("subtypes scan", ScanOptions)
 def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every variant for association with cancer subtypes."""
-    region = options.region_bounds()
-    study = read_study(options, run, region and functools.partial(in_region, region=region))
+    with run.timed("read"):
+        choice = VariantChoice(options.variant_selection(), options.reading().text)
+    study = read_study(options, run)
     with run.timed("prepare"):
         tester = _tester(study, options)
         outputs = Outputs(table=options.out is not None, scores=options.scores)
         main = VariantScan(
             tester,
             int(options.top * (1 + _MARGIN)) + _FEW,
-            region,
+            choice,
             outputs,
             1 if options.refit == "all" else REFIT_BELOW,
         )
     (tally,) = run.scan(main)
+    with run.checking():
+        left_out = choice.report(tally.counts, study.genotypes, int(tally.counts["statuses"].sum()))
+        report_marks(tally.counts["marks"], study.genotypes.name, options.counting().haploid)
+        summary.require_tests(tally.counts["statuses"], pooled_later=options.scores)
     limit = 0.0 if options.max_p is None else -math.log(options.max_p)
     # The screen's log p is far closer to the exact one than this.
     candidates = tally.hits[tally.hits["score"] >= 0.5 * limit]
     exact = run.second_pass("exact pass", ExactPass(tester, candidates), "follow_up").hits
     with run.timed("follow_up"):
-        variants = variants_of(study.genotypes, exact)
+        variants = variants_at(study.genotypes, exact["site"], exact["alt"])
         lines = table.variant_lines(variants, exact["row"], main.df, main.mixed, table.EXACT_DIGITS)
         starts = 1 + np.cumsum(tally.counts["lines"]) - tally.counts["lines"]
         replaced = dict(zip((starts[exact["tile"]] + exact["line"]).tolist(), lines.split(b"\n"), strict=False))
@@ -69,14 +65,13 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         hits = exact[kept]
         details["manhattan"]["hit_places"] = main.places(hits["site"]).round(5)
         summary.warn_of_doubtful_hits(hits["row"], tester.limits, calibrated=tester.calibrator.retrospective)
+        record["variants_left_out"] = left_out
         if main.mixed:
             record |= {
                 "refitted_in_pass": tally.counts["refitted"],
                 "refit_core_seconds": tally.counts["refit_seconds"],
             }
-        return _findings(
-            tester, variants.take(kept), hits["row"], hits[: options.details], record, details, comparators=False
-        )
+        return _findings(tester, variants.take(kept), hits["row"], options.details, record, details, comparators=False)
 
 
 @command("subtypes test", TestOptions)
@@ -84,14 +79,17 @@ def test(options: TestOptions, run: Run) -> Findings:
     """Fit named variants in full: score and Wald tests, subtype odds ratios, and the paper's comparators."""
     if not options.variants:
         raise InputError("No variant is named. Give IDs, or places such as 10:123337335.")
-    study = read_study(options, run, lambda variants: _matches(variants, options.variants).sum(axis=0) > 0)
+    study = read_study(options, run)
     with run.timed("read"):
-        wanted = _find(study.genotypes, options.variants)
+        wanted = find_variants(study.genotypes, options.variants, "")
     with run.timed("scan"):
         tester = _tester(study, options)
-        block = block_of(study.genotypes, wanted)
+        block = block_at(study.genotypes, wanted.site, wanted.alt)
         rows = exact_rows(tester, block)
         order = np.argsort(rows["p_value"], kind="stable")
+    report_marks(count_marks(block.variants), study.genotypes.name, options.counting().haploid)
+    for at in np.flatnonzero(failed_filters(wanted, ())):
+        log.warning(f"{wanted.id[at]} failed its FILTER ({wanted.filter[at]}), so a scan leaves it out.")
     for name, status in zip(block.variants.id, rows["status"], strict=True):
         if status >= LOW_COUNT:
             log.warning(
@@ -105,7 +103,7 @@ def test(options: TestOptions, run: Run) -> Findings:
     with run.timed("follow_up"):
         tests = np.count_nonzero(rows["status"] <= LOW_COUNT)
         record = {"tests": tests, "skipped": len(rows) - tests}
-        return _findings(tester, block.variants.take(order), rows[order], wanted[order], record, {}, comparators=True)
+        return _findings(tester, block.variants.take(order), rows[order], len(rows), record, {}, comparators=True)
 
 
 def _tester(study: Study, options: StudyOptions) -> Tester:
@@ -118,7 +116,7 @@ def _findings(
     tester: Tester,
     variants: Variants,
     rows: np.ndarray,
-    leading: np.ndarray,
+    leading: int,
     record: dict[str, Any],
     details: dict[str, Any],
     *,
@@ -126,7 +124,8 @@ def _findings(
 ) -> Findings:
     study = tester.study
     df = degrees_of_freedom(len(study.design.names), study.fixed)
-    columns, odds_ratios = follow_up(tester, block_of(study.genotypes, leading), rows, comparators=comparators)
+    block = block_at(study.genotypes, variants.site[:leading], variants.alt[:leading])
+    columns, odds_ratios = follow_up(tester, block, rows, comparators=comparators)
     hits = table.hit_table(variants, rows, df, study.fixed is not None, columns)
     return Findings(hits, record | _described(tester), details, {"odds_ratios": odds_ratios})
 
@@ -154,30 +153,3 @@ def _recounted(counts: dict[str, Any], rows: np.ndarray, limits: Limits) -> dict
     before = status_if_tested(failed, limits)
     change = np.bincount(failed["status"], minlength=len(STATUSES)) - np.bincount(before, minlength=len(STATUSES))
     return counts | {"statuses": counts["statuses"] + change}
-
-
-def _matches(variants: Variants, names: Sequence[str]) -> np.ndarray:
-    """bool[names, variants], by ID or by CHR:POS."""
-    found = np.array([variants.id == name for name in names])
-    several = [at for at, label in enumerate(variants.id) if ";" in label]
-    for row, name in zip(found, names, strict=True):
-        row[several] |= np.array([name in variants.id[at].split(";") for at in several], bool)
-        chromosome, _, position = name.partition(":")
-        for at in np.flatnonzero(variants.position == position):
-            row[at] |= chromosome_number(variants.chromosome[at]) == chromosome_number(chromosome)
-    return found
-
-
-def _find(genotypes: Genotypes, names: Sequence[str]) -> np.ndarray:
-    places, seen = [], np.zeros(len(names), bool)
-    for start, stop in genotypes.runs():
-        variants = genotypes.variants(start, stop)
-        found = _matches(variants, names)
-        seen |= found.any(axis=1)
-        places += [(0, variants.site[at], variants.alt[at], 0, 0) for at in np.flatnonzero(found.any(axis=0))]
-    if not seen.all():
-        raise InputError(
-            f"{genotypes.name} has no variant {names[int(seen.argmin())]!r}. Give its ID as the file has it, or "
-            f"CHR:POS."
-        )
-    return np.array(places, CANDIDATE)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastscan.io.contents.genotypes import pack_codes
+from fastscan.io.contents.blocks import pack_codes
 from fastscan.numerics.vectors import aligned_zeros
 from fastscan.subtypes import kernels
 from fastscan.subtypes.kernels import SCRATCH, STRIP, WORD_PEOPLE

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from fastscan.io.contents.genotypes import Block
+from fastscan.io.contents.blocks import Block
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_log_tail
 from fastscan.subtypes.designs import Design

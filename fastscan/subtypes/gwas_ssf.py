@@ -14,8 +14,8 @@ from scipy import linalg
 from fastscan._version import __version__
 from fastscan.engine.entry import takes
 from fastscan.errors import InputError, examples
-from fastscan.io.contents.genotypes import Variants
-from fastscan.io.meaning.positions import bare_chromosome, chromosome_number
+from fastscan.io.contents.positions import bare_chromosome, chromosome_number
+from fastscan.io.contents.variants import Variants
 from fastscan.io.text import bgzf
 from fastscan.io.text.files import new_files, write_atomically
 from fastscan.messages import journal, log

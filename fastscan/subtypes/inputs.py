@@ -1,6 +1,5 @@
 """From files to one study: who is analysed, their subtypes, and the model without any variant."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +8,15 @@ from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.genotypes import open_genotypes
 from fastscan.io.cohorts.relatives import Relatives, read_kinship
-from fastscan.io.cohorts.roster import Assay, Roster, read_sample_table
-from fastscan.io.cohorts.sheets import Sheet
-from fastscan.io.contents.genotypes import Genotypes, Variants
+from fastscan.io.cohorts.roster import Assay, Roster
+from fastscan.io.cohorts.spellings import bare_id
+from fastscan.io.contents.genotypes import Genotypes
 from fastscan.io.meaning.covariates import design_columns, read_covariate, standardised
 from fastscan.io.meaning.markers import read_marker
 from fastscan.io.meaning.outcomes import read_outcome
 from fastscan.io.text.tables import find_column, spelled_out
 from fastscan.messages import log
+from fastscan.subtypes.adjustment import conditioned, read_sheets, with_both_outcomes
 from fastscan.subtypes.designs import CONSTANT, Design, Subtypes, design_of, subtypes_of
 from fastscan.subtypes.model import Fit, NoConvergence, Outcomes, Term, fit_model
 from fastscan.subtypes.options import StudyOptions
@@ -37,16 +37,18 @@ class Study:
     fixed: int | None
     null: Fit
     covariates: list[str]
+    #: The analysed people's IDs, without what a file format has added to them.
+    ids: list[str]
     relatives: Relatives | None = None
 
 
-def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.ndarray] | None) -> Study:
+def read_study(options: StudyOptions, run: Run) -> Study:
     with run.timed("read"):
         reading, counting = options.reading(), options.counting()
-        sheets, homes = _sheets(options)
+        sheets, homes = read_sheets(options)
         status_column, *marker_columns = (column for column in sheets[0].used if column not in homes)
         roster = Roster(run.ledger, options.selection(), reading.text, sheets)
-        genotypes = run.hold(open_genotypes(options.genotypes, reading, counting, roster.possible_ids(), keep))
+        genotypes = open_genotypes(options.genotypes, reading, counting, roster.possible_ids())
         roster.meet(genotypes.samples)
         (chosen,) = roster.choose([Assay("genotypes", genotypes.samples)])
         places, tables = roster.rows(genotypes.samples[chosen], genotypes.name)
@@ -66,18 +68,22 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
         ids = genotypes.samples[columns]
         faults = {f"missing {status_column}": np.isnan(status)} | {f"missing {c.name}": c.missing for c in covariates}
         rows = run.ledger.keep(ids, faults)
+        rows = rows[with_both_outcomes(covariates, rows, status[rows] == 1, ids, run.ledger)]
         is_case = status[rows] == 1
         subtypes = subtypes_of(marker_columns, markers[rows[is_case]], options.min_subtype_cases)
         possible = subtypes.possible(markers[rows]) & is_case[:, None]
         fitting = run.ledger.keep(ids[rows], {"markers that fit no kept subtype": is_case & ~possible.any(axis=1)})
+        fitting = fitting[with_both_outcomes(covariates, rows[fitting], is_case[fitting], ids, run.ledger)]
         rows, outcomes = rows[fitting], Outcomes(possible[fitting])
-        log.info(f"{is_case[fitting].sum():,} cases and {(~is_case).sum():,} controls.")
+        run.ledger.keep(ids[rows], {})
+        log.info(f"{is_case[fitting].sum():,} cases and {(~is_case[fitting]).sum():,} controls.")
         if outcomes.case_only:
             log.warning("There are no controls, so the tests are of differences between subtypes only.")
         design, fixed = _split(
             design_of(options.design, subtypes, reading.text, case_only=outcomes.case_only), options, outcomes.case_only
         )
-        names, matrix = standardised(design_columns(covariates, rows), np.zeros(len(rows), np.int64))
+        adjusted = design_columns(covariates, rows) | conditioned(genotypes, options.condition, columns[rows])
+        names, matrix = standardised(adjusted, np.zeros(len(rows), np.int64))
         additive = (
             design_of("additive", subtypes, reading.text, case_only=outcomes.case_only, role="covariates' design")
             if names
@@ -106,26 +112,8 @@ def read_study(options: StudyOptions, run: Run, keep: Callable[[Variants], np.nd
         relatives = (
             read_kinship(options.kinship, genotypes.samples, columns[rows], reading.text) if options.kinship else None
         )
-    return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names, relatives)
-
-
-def _sheets(options: StudyOptions) -> tuple[list[Sheet], dict[str, int]]:
-    """The tables of people, and in which of them each covariate is."""
-    sources = (options.phenotypes, options.covariate_file)
-    tables = [read_sample_table(source, options.reading().text) for source in sources if source is not None]
-    outcomes = [tables[0].require(options.status, "--status"), *tables[0].require_all(options.markers, "--markers")]
-    names = spelled_out(options.covariates, [column for table in tables[::-1] for column in table.header])
-    places = [0 if tables[0].find(name) and not tables[-1].find(name) else len(tables) - 1 for name in names]
-    columns = [tables[place].require(name, "--covariates") for place, name in zip(places, names, strict=True)]
-    if repeated := [name for name in outcomes + columns if (outcomes + columns).count(name) > 1]:
-        raise InputError(
-            f"The column {repeated[0]} is named twice among --status, --markers and --covariates. Name it once."
-        )
-    homes, sheets = dict(zip(columns, places, strict=True)), []
-    for place, table in enumerate(tables):
-        used = outcomes * (place == 0) + [column for column in columns if homes[column] == place]
-        sheets.append(Sheet(table, used, options.id if not place or table.find(options.id or "") else None))
-    return sheets, homes
+    people = [bare_id(roster.unit(name)) for name in ids[rows]]
+    return Study(genotypes, columns[rows], subtypes, fully_typed, design, fixed, null, names, people, relatives)
 
 
 def _split(design: Design, options: StudyOptions, case_only: bool) -> tuple[Design, int | None]:

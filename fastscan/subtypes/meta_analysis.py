@@ -13,12 +13,12 @@ from fastscan.engine.run import Run
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.errors import InputError
-from fastscan.io.contents.genotypes import Variants
-from fastscan.io.meaning.positions import chromosome_number, genome_order
+from fastscan.io.contents.positions import chromosome_numbers, genome_order
+from fastscan.io.contents.variants import Variants
 from fastscan.io.text import bgzf
 from fastscan.io.text.files import expand
 from fastscan.messages import log
-from fastscan.subtypes import statistics, summary, table
+from fastscan.subtypes import alignment, comparison, statistics, summary, table
 from fastscan.subtypes.options import MetaOptions
 from fastscan.subtypes.pooling import Matched, Pool
 from fastscan.subtypes.score_files import ScoreFile
@@ -48,7 +48,9 @@ class MetaScan(Scan):
         description = files[0].description
         self.df = statistics.degrees_of_freedom(len(description["columns"]), description["fixed"])
         self.mixed = description["fixed"] is not None
-        self._windows = _windows(files)
+        self.outlines = [comparison.Outline(str(file.path.parent), file.description) for file in files]
+        self._windows = _windows(files, self.outlines)
+        comparison.check_places(self.outlines)
         self._edges = np.cumsum([0, *(size for *_, size in self._windows)]) / sum(size for *_, size in self._windows)
 
     def tiles(self) -> Iterator[tuple[int, int]]:
@@ -70,23 +72,26 @@ class MetaScan(Scan):
         return TileResult(self.ranking.best(hits), counts, {table.VARIANTS_FILE: bgzf.compress(text) + closing})
 
     def matched(self, tile: int) -> tuple[Variants, Matched, dict[str, Any]]:
-        """The window's variants, the studies' records of them, and counts for the log."""
+        """The window's variants, the studies' records of them, and counts for the log.
+
+        Each variant's `marks` hold the gravest note on its alignment.
+        """
         variants, records, study = self._gathered(tile)
-        slot, first, flipped, repeated = _aligned(variants, study)
-        matched = Matched(records, study, slot, flipped, len(first)).among(~repeated)
-        heads, studies = variants.take(first), matched.studies()
-        clashes = np.count_nonzero(pd.Index(_places(heads)).duplicated() & (studies < len(self._files)))
-        indels = sum(len(a) != len(b) for a, b in zip(variants.effect[flipped], variants.other[flipped], strict=True))
-        ambiguous = np.isin(variants.effect + variants.other, ("AT", "TA", "CG", "GC"))
+        referenced = np.array([file.description.get("has_reference", False) for file in self._files])
+        found = alignment.align(variants, records, study, referenced)
+        matched = Matched(records, study, found.slot, found.flipped, len(found.first))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            z = np.where(found.flipped, -1, 1) * records["null_u"][:, 0] / np.sqrt(records["null_v"][:, 0])
+        z[records["status"] > LOW_COUNT] = np.nan
+        heads, absent = variants.take(found.first), np.bincount(found.slot) < len(self._files)
+        np.maximum.at(heads.marks, found.slot, found.notes.astype(np.uint8))
         counts = {
-            "flipped": int(flipped.sum()),
-            "ambiguous": int((flipped & ambiguous).sum()),
-            "indels": indels,
-            "repeated": int(repeated.sum()),
-            "clashes": int(clashes),
-            "partial": int((np.bincount(matched.slot) < len(self._files)).sum()),
+            "parted": int(found.parted.sum()),
+            "repeated": int(found.repeated.sum()),
+            "clashes": np.count_nonzero(pd.Index(alignment.places_of(heads)).duplicated() & absent),
+            **comparison.pair_counts(found, study, z, len(self._files)),
         }
-        return heads, matched, counts
+        return heads, matched.among(~found.repeated & (found.notes != alignment.CONFLICT)), counts
 
     def _gathered(self, tile: int) -> tuple[Variants, np.ndarray, np.ndarray]:
         chromosome, low, high, blocks, _ = self._windows[tile]
@@ -94,7 +99,7 @@ class MetaScan(Scan):
         for study, offset in blocks:
             variants, records, _ = self._files[study].block_at(offset)
             positions = variants.position.astype(float)
-            inside = (_numbers(variants.chromosome) == chromosome) & (positions >= low) & (positions < high)
+            inside = (chromosome_numbers(variants.chromosome) == chromosome) & (positions >= low) & (positions < high)
             found.append((*variants.take(inside), records[inside], np.full(inside.sum(), study)))
         *fields, records, studies = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(Variants(*fields).position.astype(float), kind="stable")
@@ -111,23 +116,18 @@ def meta(options: MetaOptions, run: Run) -> Findings:
     (tally,) = run.scan(main)
     with run.timed("follow_up"):
         hits, counts = run.top(tally.hits), tally.counts
-        log.info(
-            f"{counts['flipped']:,} study variants had their alleles swapped; {counts['partial']:,} variants are "
-            f"absent from some study."
-        )
+        with run.checking():
+            summary.require_tests(counts["statuses"])
+        studies = comparison.report(main.outlines, counts)
         for name, text in (
             (
-                "ambiguous",
-                "swapped variants are A/T or C/G. They are right only if all studies report the same strand.",
-            ),
-            (
                 "clashes",
-                "variants share a position (or, without one, an ID) with one of other alleles, and are kept apart. "
-                "Check the studies' strands.",
+                "variants share a position (or, without one, an ID) with one of other alleles, and are kept apart.",
             ),
             (
-                "indels",
-                "swapped variants are indels. They are right only if no insertion met a deletion at its position.",
+                "parted",
+                "indels have another study's alleles in the other order. They are kept apart, as an insertion and a "
+                "deletion, since neither the formats nor the frequencies show that they are one.",
             ),
             ("repeated", "variants occur twice in one study, and only the first counts."),
         ):
@@ -142,6 +142,7 @@ def meta(options: MetaOptions, run: Run) -> Findings:
         record |= {"related_pairs": sum(file.record.get("related_pairs") or 0 for file in files) or None}
         record |= {name: sum(file.record[name] for file in files) for name in ("cases", "controls")}
         record |= {name: files[0].record[name] for name in ("design", "fixed")}
+        record |= {"study_variants": studies}
         record |= {"studies": len(files), "samples": {"used": record["cases"] + record["controls"], "dropped": {}}}
         return Findings(table.hit_table(variants, hits["row"], main.df, main.mixed, effects), record, details)
 
@@ -152,7 +153,9 @@ def _follow_up(main: MetaScan, hits: np.ndarray) -> tuple[Variants, pd.DataFrame
         own, (variants, matched, _) = np.flatnonzero(hits["tile"] == tile), main.matched(tile)
         labels.append((own, variants.take(hits["line"][own])))
         effects.append(main.pool.effects(matched.take(hits["line"][own])).set_axis(own))
-    return Variants.gathered(len(hits), labels), pd.concat(effects).sort_index()
+    variants = Variants.gathered(len(hits), labels)
+    notes = pd.Series(np.array(alignment.NOTES)[variants.marks], dtype=str)
+    return variants, pd.concat(effects).sort_index().assign(alignment=notes)
 
 
 def _check_alike(files: list[ScoreFile]) -> None:
@@ -168,17 +171,15 @@ def _check_alike(files: list[ScoreFile]) -> None:
             raise InputError(f"{file.path.parent} is the same scan as an earlier one. Give each study once.")
 
 
-def _numbers(chromosomes: np.ndarray) -> np.ndarray:
-    codes, names = pd.factorize(chromosomes)
-    return np.array([chromosome_number(name) for name in names], object)[codes]
-
-
-def _windows(files: list[ScoreFile]) -> list[tuple[str, float, float, list[tuple[int, int]], int]]:
-    """(chromosome, from, to, blocks as (study, offset), size), in genome order."""
+def _windows(
+    files: list[ScoreFile], outlines: list[comparison.Outline]
+) -> list[tuple[str, float, float, list[tuple[int, int]], int]]:
+    """(chromosome, from, to, blocks as (study, offset), size), in genome order. Fills in the outlines."""
     pieces: dict[str, list[tuple[int, int, float, float, int]]] = {}
     for study, file in enumerate(files):
         for offset, variants, _ in file.blocks():
-            numbers, positions = _numbers(variants.chromosome), variants.position.astype(float)
+            outlines[study].add(variants)
+            numbers, positions = chromosome_numbers(variants.chromosome), variants.position.astype(float)
             for chromosome in dict.fromkeys(numbers):
                 own = positions[numbers == chromosome]
                 pieces.setdefault(chromosome, []).append((study, offset, own.min(), own.max(), len(own)))
@@ -192,25 +193,3 @@ def _windows(files: list[ScoreFile]) -> list[tuple[str, float, float, list[tuple
             ]
             windows.append((chromosome, low, high, blocks, int(sizes[(lows >= low) & (lows < high)].sum())))
     return windows
-
-
-def _places(variants: Variants) -> np.ndarray:
-    return np.where(variants.position == "0", "ID " + variants.id, variants.position)
-
-
-def _aligned(variants: Variants, study: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each record's variant, each variant's first record, and which records have swapped alleles or repeat one.
-
-    Variants meet by position and alleles; those without a position, by ID and alleles.
-    """
-    effect, other = (
-        np.array([allele.upper() for allele in alleles], object) for alleles in (variants.effect, variants.other)
-    )
-    slot = pd.factorize(_places(variants) + " " + np.minimum(effect, other) + " " + np.maximum(effect, other))[0]
-    first = np.unique(slot, return_index=True)[1]
-    return (
-        slot,
-        first,
-        effect != effect[first][slot],
-        pd.DataFrame({"slot": slot, "study": study}).duplicated().to_numpy(),
-    )

@@ -1,5 +1,6 @@
 """The options of the subtypes commands."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import ClassVar, Literal
@@ -7,6 +8,7 @@ from typing import ClassVar, Literal
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
 from fastscan.io.options import CovariateOptions, GenotypeOptions, InputOptions
+from fastscan.io.settings import VariantSelection
 from fastscan.options import Names, Options, Path, Source, option
 
 #: The default --min-mac under each calibration.
@@ -34,17 +36,29 @@ class StoredOptions(Options):
 
 
 class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions):
-    genotypes: Source = option(
-        "A store, PLINK .bed or .pgen, VCF, BCF, BGEN, or a matrix of dosages.", kind="file", kw_only=False
+    genotypes: Source | Sequence[Source] = option(
+        "PLINK .bed or .pgen, VCF, BCF, BGEN, a store, or a matrix of dosages. For a file of each chromosome, repeat "
+        "it or quote a glob.",
+        kind="files",
+        kw_only=False,
+        usually_one=True,
     )
     phenotypes: Source = option(
         "Table of people with their status, markers and covariates.", kind="file", kw_only=False
     )
     status: str = option("Column that says who is a case.", metavar="COL")
     markers: Names = option("Columns of tumour markers.", kind="names", metavar="COL,COL")
-    covariates: Names = option("Columns to adjust for.  [default: none]", default=(), kind="names", metavar="COL,COL")
-    covariate_file: Source | None = option(
-        "Table that holds the covariates.  [default: --phenotypes]", default=None, kind="file"
+    covariates: Names = option(
+        "Columns to adjust for.  [default: all those of --covariate-file]", default=(), kind="names", metavar="COL,COL"
+    )
+    covariate_file: Source | Sequence[Source] | None = option(
+        "Table of covariates. May be repeated.  [default: none]", default=None, kind="files", usually_one=True
+    )
+    condition: Names = option(
+        "Variants to adjust for, by ID or as CHR:POS, or a file of them.  [default: none]",
+        default=(),
+        kind="names",
+        metavar="VARIANTS",
     )
     status_coding: str | None = option(
         "Codes of control/case.  [default: found from the values]", default=None, choices=("0/1", "1/2", "1/0")
@@ -80,6 +94,11 @@ class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions
         super().check()
         if self.min_mac is None:
             self.min_mac = USUAL_MIN_MAC[self.calibration]
+        if len(self.condition) == 1 and os.path.isfile(self.condition[0]):
+            from fastscan.io.cohorts.variant_choice import read_variant_names
+
+            # The run is then known by the variants, whatever becomes of the file.
+            self.condition = read_variant_names(self.condition[0], self.reading().text)
         if not self.markers:
             raise InputError("--markers is empty. Name the columns of tumour markers, such as ER,PR,HER2.")
         if self.fixed and self.test != "mtop":
@@ -87,8 +106,32 @@ class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions
 
 
 class ScanOptions(StudyOptions, engine.ScanOptions):
-    region: str | None = option(
-        "Scan only this part of the genome.  [default: all]", default=None, metavar="CHR:FROM-TO"
+    region: str | Sequence[str] | None = option(
+        "Scan only this part of the genome. May be repeated.  [default: all]",
+        default=None,
+        kind="words",
+        metavar="CHR:FROM-TO",
+        usually_one=True,
+    )
+    extract: Source | Sequence[str] | None = option(
+        "Scan only these variants, listed by ID or as CHR:POS.  [default: all]", default=None, kind="file"
+    )
+    exclude: Source | Sequence[str] | None = option(
+        "Variants to leave out, likewise.  [default: none]", default=None, kind="file"
+    )
+    filters: Names = option(
+        "Values of the FILTER column to accept beside PASS, or all.  [default: none]",
+        default=(),
+        kind="names",
+        metavar="A,B",
+    )
+    min_info: float = option(
+        "Least quality of imputation: the file's R2, DR2 or INFO, or else the dosages' own r2.",
+        default=0.0,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
     )
     scores: bool = option(
         "Also write every variant's scores and their variance, which meta and export need.", default=False, kind="flag"
@@ -99,17 +142,24 @@ class ScanOptions(StudyOptions, engine.ScanOptions):
 
     def check(self) -> None:
         super().check()
-        self.region_bounds()
+        self.variant_selection()
         if self.scores and self.out is None:
             raise InputError("--scores writes a file. Give --out too.")
 
-    def region_bounds(self) -> tuple[str, int, int] | None:
-        if self.region is None:
-            return None
-        match = re.fullmatch(r"([^:]+)(?::(\d{1,18})-(\d{1,18}))?", self.region.replace(",", ""))
-        if not match or int(match[2] or 0) > int(match[3] or 0):
-            raise InputError(f"--region is {self.region!r}. Give CHR or CHR:FROM-TO, such as 10:123000000-124000000.")
-        return match[1], int(match[2] or 0), int(match[3] or 2**62)
+    def variant_selection(self) -> VariantSelection:
+        regions = [_bounds(region) for region in self.region or ()]
+        return VariantSelection(regions, self.extract, self.exclude, self.filters, self.min_info)
+
+
+def _bounds(region: str) -> tuple[str] | tuple[str, int, int]:
+    match = re.fullmatch(r"([^:,]+)(?::(\d[\d,]{0,17})-(\d[\d,]{0,17}))?", region)
+    low, high = (int((number or "0").replace(",", "")) for number in (match.groups()[1:] if match else "00"))
+    if not match or low > high:
+        raise InputError(
+            f"--region is {region!r}. Give CHR or CHR:FROM-TO, such as 10:123000000-124000000, and repeat the option "
+            "for several."
+        )
+    return (match[1], low, high) if match[2] else (match[1],)
 
 
 class TestOptions(StudyOptions, engine.OutputOptions):

@@ -11,16 +11,17 @@ import numpy as np
 
 from fastscan.engine.result import load_result
 from fastscan.errors import InputError, examples
-from fastscan.io.contents.genotypes import Variants
+from fastscan.io.contents.variants import Variants
 from fastscan.io.stores.result_tables import jsonable
 from fastscan.io.text.files import reading
 from fastscan.messages import log
+from fastscan.subtypes.comparison import people_digests
 from fastscan.subtypes.inputs import Study
 from fastscan.subtypes.sketches import Sketch, Sketches, variant_sketch
 from fastscan.subtypes.statistics import Scores, Tested
 
 SCORES_FILE = "scores.bin"
-#: Version 2 adds what calibration needs: the sketches of the study and of each variant.
+#: Version 2 adds the sketches of the study and of each variant, for calibration, and digests of the people's IDs.
 FORMAT_VERSION = 2
 _LABELS = ("chromosome", "position", "id", "other", "effect")
 _COUNTS = ("n", "n_missing", "frequency", "status", "refitted")
@@ -37,6 +38,8 @@ def description_bytes(study: Study, sketch: Sketch) -> bytes:
         "fixed": study.fixed,
         "case_only": study.null.outcomes.case_only,
         "people": len(study.columns),
+        "people_digests": people_digests(study.ids),
+        "has_reference": study.genotypes.has_reference,
         "sketch": jsonable(sketch._asdict()),
     }
     return _saved(np.frombuffer(json.dumps(description).encode(), np.uint8))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from fastscan.io.contents.genotypes import Block
+from fastscan.io.contents.blocks import Block
 from fastscan.subtypes.calibrator import EXPLAINED
 from fastscan.subtypes.sketches import Sketch, variant_sketch
 from fastscan.subtypes.statistics import CONSTANT, TOO_OFTEN_MISSING

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from fastscan.errors import InputError
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_quantile
-from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits
+from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, TOO_RARE, Limits
 
 _P_BINS, _P_WIDTH = 4000, 0.002
 _ALONG, _HEIGHTS, _HEIGHT_SCALE = 500, 100, 24
 _CHROMOSOME = "chromosome "
 _FEWEST_FOR_INFLATION, _WARN_ABOVE = 100, 1.2
+#: Most imputed variants are too rare to test. Few are missing or unfit, unless something is wrong.
+_FEW_TESTED, _MANY_UNUSABLE = 0.1, 0.2
 
 
 def tile_counts(rows: np.ndarray, chromosomes: np.ndarray, places: np.ndarray) -> dict[str, Any]:
@@ -39,10 +42,12 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
     statuses = dict(zip(STATUSES, counts["statuses"].tolist(), strict=True))
     tests = statuses["ok"] + statuses["low_count"]
     log.info("Variants: " + ", ".join(f"{count:,} {status}" for status, count in statuses.items() if count) + ".")
-    if not tests:
-        log.warning(
-            "No variant could be tested. The status column says why; --min-mac and --max-missing set the limits."
-        )
+    total, unusable = (
+        sum(statuses.values()),
+        sum(statuses.values()) - tests - statuses["too_rare"] - statuses["constant"],
+    )
+    if tests < _FEW_TESTED * total or unusable > _MANY_UNUSABLE * total:
+        log.warning(f"Only {tests:,} of {total:,} variants could be tested{_reasons(counts['statuses'])}")
     edges, below = np.arange(_P_BINS + 1) * _P_WIDTH, np.cumsum([0, *counts["heights"][:-1]])
     inflation = None
     if tests >= _FEWEST_FOR_INFLATION:
@@ -81,6 +86,18 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
         "statuses": statuses,
         "inflation": inflation,
     }, details
+
+
+def require_tests(statuses: np.ndarray, *, pooled_later: bool = False) -> None:
+    """Variants that are too rare in one study may still count in a pool."""
+    if not statuses[: LOW_COUNT + 1].any() and not (pooled_later and statuses[TOO_RARE]):
+        raise InputError(f"No variant could be tested{_reasons(statuses)}")
+
+
+def _reasons(statuses: np.ndarray) -> str:
+    listed = list(zip(STATUSES, statuses.tolist(), strict=True))[LOW_COUNT + 1 :]
+    told = ", ".join(f"{count:,} {status}" for status, count in listed if count)
+    return f" ({told}). Check the genotypes and --field; --min-mac and --max-missing set the limits."
 
 
 def warn_of_doubtful_hits(rows: np.ndarray, limits: Limits, *, calibrated: bool) -> None:

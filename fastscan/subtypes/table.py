@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastscan.io.contents.genotypes import Variants
+from fastscan.io.contents.variants import Variants
 from fastscan.io.stores.result_tables import safe_text
 from fastscan.numerics.formatting import LOGGED, REAL, WHOLE, WORD, formatted_lines
 from fastscan.subtypes.statistics import ROW, STATUSES

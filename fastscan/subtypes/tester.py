@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fastscan.io.contents.genotypes import MISSING_CODE, Block, pack_codes
+from fastscan.io.contents.blocks import MISSING_CODE, Block, pack_codes
 from fastscan.subtypes import statistics
 from fastscan.subtypes.calibrator import Calibrator
 from fastscan.subtypes.fast_weights import FastWeights

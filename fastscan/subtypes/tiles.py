@@ -2,24 +2,25 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
-from fastscan.errors import InputError
-from fastscan.io.contents.genotypes import Block, Genotypes, Variants
-from fastscan.io.meaning.positions import chromosome_number
+from fastscan.io.cohorts.variant_choice import VariantChoice
+from fastscan.io.contents.blocks import Block
+from fastscan.io.contents.lookup import block_at
+from fastscan.io.contents.variants import Variants
+from fastscan.io.meaning.variant_marks import count_marks
 from fastscan.io.text import bgzf
 from fastscan.subtypes import score_files, summary, table
 from fastscan.subtypes.sketcher import Sketcher
 from fastscan.subtypes.statistics import LOW_COUNT, ROW, degrees_of_freedom
 from fastscan.subtypes.tester import Tester
 
-Region = tuple[str, int, int]
 #: `line` counts the variants of the tile, so that the variant's row of the table can be found again.
 CANDIDATE = np.dtype([("score", "f8"), ("site", "i8"), ("alt", "i8"), ("tile", "i8"), ("line", "i8")])
 EXACT = np.dtype([*CANDIDATE.descr, ("row", ROW)])
@@ -30,69 +31,86 @@ _TILE_CALLS = 80_000_000
 _MOST_TILE_SITES = 16_384
 
 
-def in_region(variants: Variants, region: Region) -> np.ndarray:
-    wanted, (_, low, high) = chromosome_number(region[0]), region
-    same = {name: chromosome_number(name) == wanted for name in set(variants.chromosome)}
-    positions = pd.to_numeric(variants.position, errors="coerce")
-    return np.array([same[name] for name in variants.chromosome], bool) & (positions >= low) & (positions <= high)
-
-
 class Outputs(NamedTuple):
     table: bool
     scores: bool
 
 
+class _Part(NamedTuple):
+    """What is kept of a block once it is tested."""
+
+    variants: Variants
+    rows: np.ndarray
+    refit_seconds: float
+    scores: bytes
+
+
 class VariantScan(Scan):
     """Streams a row for every variant. Its hits are candidates, ranked by the screen."""
 
-    unit, tile_bytes = "variants", 300_000_000
+    tile_bytes = 300_000_000
 
     def __init__(
-        self, tester: Tester, candidates: int, region: Region | None, outputs: Outputs, refit_below: float
+        self, tester: Tester, candidates: int, choice: VariantChoice, outputs: Outputs, refit_below: float
     ) -> None:
-        self._tester, self._region, self._outputs, self._refit_below = tester, region, outputs, refit_below
+        self._tester, self._choice, self._outputs, self._refit_below = tester, choice, outputs, refit_below
         self.ranking = Ranking(CANDIDATE, _ORDER, candidates)
         self._sketcher = Sketcher(tester) if outputs.scores else None
         genotypes, study = tester.study.genotypes, tester.study
         self.df, self.mixed = degrees_of_freedom(len(study.design.names), study.fixed), study.fixed is not None
-        self.span = (0, genotypes.sites) if region is None else _span_of(genotypes, region)
-        calls = _TILE_CALLS // (4 if genotypes.has_dosages or outputs.scores else 1)
+        self.unit = "variants" if genotypes.counted else "variants (estimated)"
+        calls = _TILE_CALLS // (4 if genotypes.has_dosages or outputs.scores or not genotypes.counted else 1)
         sites = min(calls // len(genotypes.samples), 64 if self.mixed and refit_below >= 1 else _MOST_TILE_SITES)
-        self._length = sites if sites * 8 < genotypes.step else max(sites // genotypes.step, 1) * genotypes.step
-        self._length = max(self._length, 1)
-        self._tile_count = (self.span[1] - 1) // self._length - self.span[0] // self._length + 1
+        tiles = [tile for span in choice.spans(genotypes) for tile in genotypes.tiles(span, max(sites, 1))]
+        if not tiles:
+            choice.report({}, genotypes, 0)
+        #: Rows of start, stop and sites.
+        self._tiles = np.array(tiles, np.int64)
 
-    def tiles(self) -> Iterator[tuple[tuple[int, int, int], int]]:
-        low, high = self.span
-        for number, start in enumerate(range(low - low % self._length, high, self._length)):
-            start, stop = max(start, low), min(start + self._length, high)
-            yield (number, start, stop), stop - start
+    def tiles(self) -> Iterator[tuple[int, int]]:
+        return enumerate(self._tiles[:, 2].tolist())
 
-    def run_tile(self, tile: tuple[int, int, int], floor: float) -> TileResult:
-        number, start, stop = tile
-        block = self._tester.study.genotypes.read(start, stop)
-        if self._region is not None:
-            block = block.take(in_region(block.variants, self._region))
-        return self._result(block, number, floor)
+    def run_tile(self, tile: int, floor: float) -> TileResult:
+        study, parts, counts = self._tester.study, list[_Part](), Counter[str]()
+        for block in study.genotypes.blocks(*self._tiles[tile, :2].tolist()):
+            block, own = self._choice.chosen(block, len(study.genotypes.samples), study.columns)
+            counts.update(own)
+            parts += [self._part(block)] if len(block.values) else []
+        return self._result(parts or [self._part(self._constant(0))], tile, floor, dict(counts))
 
     def compile(self) -> None:
-        genotypes = self._tester.study.genotypes
-        variants = Variants.biallelic(self.span[0], *[["1"]] * 5)
-        self._result(Block(variants, np.full((1, -(-len(genotypes.samples) // 4)), 0xFF, np.uint8)), 0, np.inf)
+        genotypes, start = self._tester.study.genotypes, int(self._tiles[0, 0])
+        self._result([self._part(self._constant(1))], 0, np.inf, {})
         self._tester.calibrator.compile()
+        if genotypes.step == 1:  # a store would have a whole chunk to read
+            self._tester.screen(genotypes.read(start, start + 1))
 
     def places(self, sites: np.ndarray) -> np.ndarray:
-        return (sites - self.span[0]) / (self.span[1] - self.span[0])
+        """From 0 to 1 over the whole scan."""
+        tile = np.searchsorted(self._tiles[:, 0], sites, "right") - 1
+        (starts, stops, sizes), ends = self._tiles[tile].T, np.cumsum(self._tiles[:, 2])
+        return (ends[tile] - sizes * ((stops - sites) / (stops - starts))) / ends[-1]
 
-    def _result(self, block: Block, number: int, floor: float) -> TileResult:
+    def _constant(self, count: int) -> Block:
+        variants = Variants.biallelic(int(self._tiles[0, 0]), *[["1"] * count] * 5)
+        return Block(variants, np.full((count, -(-len(self._tester.study.genotypes.samples) // 4)), 0xFF, np.uint8))
+
+    def _part(self, block: Block) -> _Part:
         tested = self._tester.exact(block) if self._outputs.scores else self._tester.screen(block)
-        rows, variants, started = tested.rows, block.variants, time.perf_counter()
+        rows, started = tested.rows, time.perf_counter()
         if self.mixed and self._refit_below:
             least = np.fmin.reduce([rows[name] for name in ("p_value", "p_fixed", "p_random", "p_heterogeneity")])
             self._tester.refit(block, tested, np.flatnonzero(least <= math.log(self._refit_below)))
-        counts: dict[str, Any] = {"refit_seconds": time.perf_counter() - started}
+        seconds, scores = time.perf_counter() - started, b""
         self._tester.calibrator.correct(block, tested)
-        counts["lines"] = np.bincount([number], [len(rows)], self._tile_count).astype(np.int32)
+        if self._sketcher is not None:
+            scores = score_files.block_bytes(block.variants, tested, self._sketcher.of_variants(block, rows))
+        return _Part(block.variants, rows, seconds, scores)
+
+    def _result(self, parts: list[_Part], number: int, floor: float, counts: dict[str, Any]) -> TileResult:
+        variants, rows = Variants.joined(own.variants for own in parts), np.concatenate([own.rows for own in parts])
+        counts |= {"refit_seconds": sum(own.refit_seconds for own in parts), "marks": count_marks(variants)}
+        counts["lines"] = np.bincount([number], [len(rows)], len(self._tiles)).astype(np.int32)
         counts |= summary.tile_counts(rows, variants.chromosome, self.places(variants.site))
         lines = np.flatnonzero((rows["status"] <= LOW_COUNT) & (-rows["p_value"] >= floor))
         hits = np.rec.fromarrays(
@@ -106,8 +124,7 @@ class VariantScan(Scan):
             streams[table.VARIANTS_FILE] = bgzf.compress((b"" if number else table.header_line(self.mixed)) + text)
         if self._sketcher is not None:
             opening = b"" if number else score_files.description_bytes(self._tester.study, self._sketcher.sketch)
-            extras = self._sketcher.of_variants(block, rows)
-            streams[score_files.SCORES_FILE] = opening + score_files.block_bytes(variants, tested, extras)
+            streams[score_files.SCORES_FILE] = opening + b"".join(own.scores for own in parts)
         return TileResult(self.ranking.best(np.asarray(hits).view(CANDIDATE)), counts, streams)
 
 
@@ -130,7 +147,9 @@ class ExactPass(Scan):
         hits = np.zeros(len(candidates), EXACT)
         for name in CANDIDATE.names or ():
             hits[name] = candidates[name]
-        hits["row"] = exact_rows(self._tester, block_of(self._tester.study.genotypes, candidates))
+        hits["row"] = exact_rows(
+            self._tester, block_at(self._tester.study.genotypes, candidates["site"], candidates["alt"])
+        )
         hits["score"] = np.nan_to_num(-hits["row"]["p_value"], nan=-1)
         return TileResult(hits)
 
@@ -140,50 +159,3 @@ def exact_rows(tester: Tester, block: Block) -> np.ndarray:
     tester.refit(block, tested, np.flatnonzero(tested.rows["status"] <= LOW_COUNT))
     tester.calibrator.correct(block, tested)
     return tested.rows
-
-
-def _runs_of(genotypes: Genotypes, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
-    """Groups of `wanted` that one read serves, each with its range of sites."""
-    homes = wanted["site"] // genotypes.step
-    for home in np.unique(homes):
-        own = np.flatnonzero(homes == home)
-        yield own, int(wanted["site"][own].min()), int(wanted["site"][own].max()) + 1
-
-
-def _rows_of(variants: Variants, wanted: np.ndarray) -> np.ndarray:
-    return np.searchsorted(variants.site, wanted["site"]) + wanted["alt"] - 1
-
-
-def variants_of(genotypes: Genotypes, wanted: np.ndarray) -> Variants:
-    """The labels of the variants at `wanted` (site, alt), in that order."""
-    parts = []
-    for own, start, stop in _runs_of(genotypes, wanted):
-        variants = genotypes.variants(start, stop)
-        parts.append((own, variants.take(_rows_of(variants, wanted[own]))))
-    return Variants.gathered(len(wanted), parts)
-
-
-def block_of(genotypes: Genotypes, wanted: np.ndarray) -> Block:
-    """Their dosages too."""
-    parts, dosages = [], np.empty((len(wanted), len(genotypes.samples)))
-    for own, start, stop in _runs_of(genotypes, wanted):
-        block = genotypes.read(start, stop)
-        block = block.take(_rows_of(block.variants, wanted[own]))
-        dosages[own] = block.dosages(len(genotypes.samples))
-        parts.append((own, block.variants))
-    return Block(Variants.gathered(len(wanted), parts), dosages)
-
-
-def _span_of(genotypes: Genotypes, region: Region) -> tuple[int, int]:
-    inside: list[int] = []
-    seen: dict[str, None] = {}
-    for start, stop in genotypes.runs():
-        variants = genotypes.variants(start, stop)
-        seen |= dict.fromkeys(variants.chromosome)
-        if len(sites := variants.site[in_region(variants, region)]):
-            inside += [int(sites[0]), int(sites[-1])]
-    if not inside:
-        raise InputError(
-            f"{genotypes.name} has no variant in --region. Its chromosomes are {', '.join(list(seen)[:30])}."
-        )
-    return inside[0], inside[-1] + 1

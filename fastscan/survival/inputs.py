@@ -11,9 +11,9 @@ from fastscan.io.cohorts.alterations import read_alterations
 from fastscan.io.cohorts.roster import Roster, read_sample_table
 from fastscan.io.cohorts.sheets import Sheet
 from fastscan.io.contents.alterations import Alterations
+from fastscan.io.contents.positions import genome_order, places_of
 from fastscan.io.formats.genetic_map import read_map
 from fastscan.io.meaning.covariates import crossed, design_columns, read_categories, read_covariate, standardised
-from fastscan.io.meaning.positions import genome_order, places_of
 from fastscan.io.meaning.survival_times import read_survival, survival_columns, warn_of_lost_deaths
 from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log

@@ -14,7 +14,6 @@ from fastscan.io.cohorts.patients import Patients
 from fastscan.io.cohorts.profiles import ProfileReader
 from fastscan.io.cohorts.roster import read_sample_table
 from fastscan.io.cohorts.sheets import id_candidates
-from fastscan.io.contents.genotypes import Genotypes
 from fastscan.io.contents.matrix import Matrix
 from fastscan.io.formats import plain_matrix, segments
 from fastscan.io.formats.registry import Recognised, recognise
@@ -82,17 +81,17 @@ def _profile_facts(found: Recognised) -> dict[str, Any]:
 
 def _genotype_facts(found: Recognised) -> dict[str, Any]:
     genotypes = genotypes_of(found, Counting())
-    first = next(genotypes.chunks(), None)
+    first, sites = next(genotypes.chunks(), None), genotypes.site_count()
     facts = {
         "format": genotypes.format,
         "samples": len(genotypes.samples),
         "sample IDs": examples(genotypes.samples, 3),
-        "sites": genotypes.sites if isinstance(genotypes, Genotypes) else "not counted, as the format has no index",
+        "sites": sites if genotypes.counted else f"about {float(f'{sites:.2g}'):,.0f}, judged by the first ones",
         "fields": ", ".join(["hard calls"] * genotypes.has_calls + ["dosages"] * genotypes.has_dosages),
     }
     if first is not None:
         variants, missing = first.variants, np.isnan(first.block(None, 2).dosages(len(genotypes.samples))).mean()
-        facts["first variants"] = examples(map("{}:{} {} {}>{}".format, *(field[:3] for field in variants[2:])))
+        facts["first variants"] = examples(map("{}:{} {} {}>{}".format, *(field[:3] for field in variants.labels())))
         facts["missing"] = f"{missing:.2%} of the calls of the first {len(variants.id):,} variants"
     return facts
 

@@ -1,20 +1,24 @@
 """The genotypes and the expression of a cross."""
 
+import dataclasses
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastscan.errors import InputError
+from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.genotypes import genotypes_of
 from fastscan.io.cohorts.matrices import matrix_of
-from fastscan.io.contents.cross import Coded, Cross
-from fastscan.io.contents.genotypes import Genotypes
+from fastscan.io.cohorts.spellings import report_spellings, respelled
+from fastscan.io.cohorts.variant_choice import failed_filters
+from fastscan.io.contents.cross import Cross
 from fastscan.io.contents.grid import Grid
 from fastscan.io.contents.matrix import Matrix, checked_features
+from fastscan.io.contents.variants import Variants
 from fastscan.io.formats import plain_matrix
 from fastscan.io.formats.registry import Recognised, recognise
 from fastscan.io.meaning.cross_codes import as_classes
+from fastscan.io.meaning.variant_marks import count_marks, report_marks
 from fastscan.io.recognition.orientation import oriented
 from fastscan.io.settings import Counting
 from fastscan.io.text.codes import CodeReader
@@ -29,6 +33,10 @@ class CrossInputs(NamedTuple):
     expression: Matrix
     #: R/qtl's own files, if the expression came from them.
     files: Cross | None
+    #: Whether the classes count an allele, which may be either parent's.
+    by_allele: bool
+    #: Other names than the usual ones.
+    sex_chromosomes: tuple[str, ...]
 
 
 def read_cross(genotypes: Any, expression: Any, reading: Reading, codes: Sequence[str]) -> CrossInputs:
@@ -39,29 +47,41 @@ def read_cross(genotypes: Any, expression: Any, reading: Reading, codes: Sequenc
         known = set() if traits.numbered else {*traits.rows, *traits.columns}
     else:
         known = set(traits.samples)
-    classes = cross_genotypes(recognise(genotypes, reading, ("matrix", "cross", "genotypes")), codes, known)
+    found = recognise(genotypes, reading, ("matrix", "cross", "genotypes"))
+    own = found.read() if found.holds == "cross" else None
+    classes = as_classes(*own.genotypes(codes)) if own else _classes(found, codes, known)
+    _describe(classes)
     traits = oriented(traits, set(classes.samples)) if isinstance(traits, Grid) else traits
     if traits.words:
         raise InputError(
             f"{traits.name} holds words, such as {max(traits.words, key=len)!r}. Give a matrix of expression."
         )
     log.info(f"{traits.name}: {len(traits.features):,} features by {len(traits.samples):,} samples ({traits.format}).")
-    return CrossInputs(classes, traits, content if isinstance(content, Cross) else None)
+    report_spellings(spellings := respelled(traits.samples, classes.samples), traits.name)
+    traits = dataclasses.replace(traits, samples=np.array([spellings.get(own, own) for own in traits.samples], object))
+    # PLINK numbers X as 23.
+    x_name = own.x_name if own else "23" if classes.format.startswith("PLINK") else None
+    files = content if isinstance(content, Cross) else None
+    return CrossInputs(classes, traits, files, found.holds == "genotypes", (x_name,) if x_name else ())
 
 
 def cross_genotypes(found: Recognised, codes: Sequence[str], known: Collection[str] = ()) -> Matrix:
+    matrix = as_classes(*found.read().genotypes(codes)) if found.holds == "cross" else _classes(found, codes, known)
+    _describe(matrix)
+    return matrix
+
+
+def _classes(found: Recognised, codes: Sequence[str], known: Collection[str]) -> Matrix:
     reader = CodeReader(codes)
     if found.holds == "genotypes":
-        coded = Coded(_hard_calls(found), reader, ("0", "1", "2"))
-    elif found.holds == "cross":
-        coded = found.read().genotypes(codes)
-    elif found.format is plain_matrix.FORMAT:
-        coded = Coded(oriented(plain_matrix.read(found.description, reader), known), reader, codes)
-    else:
-        return as_classes(matrix_of(found, known), reader, codes)
-    matrix = as_classes(*coded)
+        return as_classes(_hard_calls(found), reader, ("0", "1", "2"))
+    if found.format is plain_matrix.FORMAT:
+        return as_classes(oriented(plain_matrix.read(found.description, reader), known), reader, codes)
+    return as_classes(matrix_of(found, known), reader, codes)
+
+
+def _describe(matrix: Matrix) -> None:
     log.info(f"{matrix.name}: {len(matrix.features):,} markers by {len(matrix.samples):,} samples ({matrix.format}).")
-    return matrix
 
 
 def _hard_calls(found: Recognised) -> Matrix:
@@ -69,23 +89,28 @@ def _hard_calls(found: Recognised) -> Matrix:
     if not genotypes.has_calls:
         log.info(f"{genotypes.name} has no hard calls, so its dosages are rounded.")
     variants, blocks = [], []
-    promised = genotypes.sites * len(genotypes.samples) if isinstance(genotypes, Genotypes) else 0
+    promised = genotypes.site_count() * len(genotypes.samples) * genotypes.counted
     for chunk in genotypes.chunks():
-        variants.append(chunk.variants)
-        blocks.append(np.rint(chunk.block("GT", 2).dosages(len(genotypes.samples))).astype(np.float16))
+        block = chunk.block("GT" if genotypes.has_calls else None, 2, genotypes.name)
+        variants.append(block.variants)
+        blocks.append(np.rint(block.dosages(len(genotypes.samples))).astype(np.float16))
         if max(promised, len(blocks) * blocks[0].size) > _MOST_CALLS:
             raise InputError(
                 f"{genotypes.name} has more than {_MOST_CALLS:,} calls, the limit for a cross. Thin its markers."
             )
     if not blocks:
         raise InputError(f"{genotypes.name} holds no variant. Check that the file is whole.")
-    values = np.concatenate(blocks)
-    names, chromosomes, positions = (
-        np.concatenate([getattr(part, name) for part in variants]) for name in ("id", "chromosome", "position")
-    )
+    values, labels = np.concatenate(blocks), Variants.joined(variants)
+    report_marks(count_marks(labels), genotypes.name)
+    if (failed := failed_filters(labels, ())).any():
+        log.warning(
+            f"{genotypes.name}: {failed.sum():,} markers failed their FILTER ({examples(set(labels.filter[failed]))}), "
+            "and are kept. `bcftools view -f PASS` leaves them out."
+        )
+    chromosomes, positions, names, _, _ = labels.labels()
     names = np.where(names == ".", chromosomes + ":" + positions, names)
     features = np.array(checked_features(list(names), genotypes.name), object)
-    annotations = {"chromosome": chromosomes, "position": positions}
+    annotations = {"chromosome": chromosomes, "position": positions} if set(positions) != {"0"} else {}
     return Matrix(
         genotypes.name,
         genotypes.format,

@@ -1,72 +1,69 @@
 """Opens the genotypes of a scan or a conversion."""
 
-import contextlib
-import tempfile
-from collections.abc import Callable, Collection, Iterator
-from pathlib import Path
+import re
+from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
-
-from fastscan.errors import InputError
+from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.chromosome_files import ChromosomeFiles
 from fastscan.io.cohorts.matrices import matrix_of
-from fastscan.io.contents.dosages import PlainDosages
-from fastscan.io.contents.genotypes import Genotypes, Source, Variants
+from fastscan.io.contents.dosages import HeldGenotypes
+from fastscan.io.contents.genotypes import Genotypes
 from fastscan.io.formats import dataset
 from fastscan.io.formats.registry import Recognised, recognise
 from fastscan.io.settings import Counting
-from fastscan.io.stores.genotypes import write_genotypes
-from fastscan.io.stores.writer import new_store
+from fastscan.io.text.files import expand, is_path, name_of
 from fastscan.io.text.settings import Reading
 from fastscan.messages import log
 
+_COMPANION = re.compile(r"\.(tbi|csi|bgi|bim|fam|pvar|pvar\.zst|psam|sample|map|tfam|legend|log|md5|info|info\.gz)$")
 
-def genotypes_of(found: Recognised, counting: Counting, known: Collection[str] = ()) -> Source:
-    opened: Source
+
+def genotypes_of(found: Recognised, counting: Counting, known: Collection[str] = ()) -> Genotypes:
+    opened: Genotypes
     if found.holds == "genotypes":
         opened = found.read()
+    elif found.format is dataset.FORMAT:
+        opened = dataset.DatasetDosages(found.description)
     else:
-        opened = (
-            dataset.DatasetDosages(found.description)
-            if found.format is dataset.FORMAT
-            else PlainDosages(matrix_of(found, known))
-        )
+        opened = HeldGenotypes.of_matrix(matrix_of(found, known))
     opened.count_as(counting)
     return opened
 
 
-@contextlib.contextmanager
-def open_genotypes(
-    source: Any,
-    reading: Reading,
-    counting: Counting,
-    known: Collection[str] = (),
-    keep: Callable[[Variants], np.ndarray] | None = None,
-) -> Iterator[Genotypes]:
-    """Genotypes for a scan. Formats without random access pass through a temporary store, of the variants to `keep`."""
-    opened = genotypes_of(recognise(source, reading, ("genotypes", "matrix")), counting, known)
-    if counting.field and not (opened.has_calls if counting.field == "GT" else opened.has_dosages):
-        raise InputError(
-            f"{opened.name} has no {'hard calls' if counting.field == 'GT' else 'dosages'}. Leave out --field."
-        )
-    field = (
-        "hard calls"
-        if counting.field == "GT" or not opened.has_dosages
-        else "dosages (hard calls for a variant that has none)"
-    )
+def open_genotypes(sources: Any, reading: Reading, counting: Counting, known: Collection[str] = ()) -> Genotypes:
+    """One source, or a list of files and globs that make up one study."""
+    parts = [
+        genotypes_of(recognise(source, reading, ("genotypes", "matrix")), counting, known)
+        for source in _files(sources if isinstance(sources, list) else [sources])
+    ]
+    for part in parts:
+        if counting.field and not (part.has_calls if counting.field == "GT" else part.has_dosages):
+            lacking = "hard calls" if counting.field == "GT" else "dosages"
+            raise InputError(f"{part.name} has no {lacking}. Leave out --field.")
+    opened = parts[0] if len(parts) == 1 else ChromosomeFiles(parts)
+    soft = opened.has_dosages and counting.field != "GT"
     log.info(
-        f"{opened.name}: {opened.format}, {len(opened.samples):,} samples; using {field}. Haploid calls count "
-        f"0/{counting.haploid}."
+        f"{opened.name}: {opened.format}, {len(opened.samples):,} samples; using "
+        f"{'dosages (the hard call for a sample that has none)' if soft else 'hard calls'}."
     )
-    if isinstance(opened, Genotypes):
-        yield opened
-        return
-    log.info("Copying it to a temporary store. `fastscan convert` does that once for all runs, and serves clusters.")
-    with tempfile.TemporaryDirectory(prefix="fastscan-") as folder:
-        with new_store(Path(folder) / "copy.vcz", force=False) as (writer, _):
-            if not write_genotypes([opened], writer, keep):
-                raise InputError(f"{opened.name} holds no variant that was asked for. Check the names, or --region.")
-        copy = genotypes_of(recognise(Path(folder) / "copy.vcz", reading), counting)
-        assert isinstance(copy, Genotypes)
-        copy.name = opened.name
-        yield copy
+    return opened
+
+
+def _files(sources: Sequence[Any]) -> list[Any]:
+    """A glob's files come in the order of their numbers, chr2 before chr10, and without their companions."""
+    files: list[Any] = []
+    for source in sources:
+        matches = expand([source])
+        if not is_path(source) or matches == [source]:
+            files += matches
+            continue
+        if passed := list(filter(_COMPANION.search, matches)):
+            log.info(f"{source}: {len(passed):,} files hold no genotypes themselves: {examples(passed, 3)}.")
+        if len(passed) == len(matches):
+            raise InputError(f"{name_of(source)} matches no file of genotypes. Check the pattern.")
+        own = (name for name in matches if name not in passed)
+        files += sorted(own, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(20), name))
+    if not files:
+        raise InputError("--genotypes is empty. Give a file.")
+    return files

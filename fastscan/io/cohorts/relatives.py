@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.spellings import bare_id
 from fastscan.io.formats.kinship import Person, read_pairs
 from fastscan.io.recognition import barcodes
 from fastscan.io.text.files import expand, is_path, name_of
@@ -32,6 +33,7 @@ def read_kinship(sources: Any, samples: np.ndarray, analysed: np.ndarray, text: 
     """The pairs among `samples[analysed]`. `samples` are all the genotypes' IDs."""
     known = {barcodes.patient_of(name): -1 for name in samples}
     known |= {barcodes.patient_of(name): at for at, name in enumerate(samples[analysed])}
+    known = {bare_id(name): at for name, at in known.items()} | known
     found: dict[tuple[int, int], float] = {}
     sources = expand(sources)
     for source in sources:

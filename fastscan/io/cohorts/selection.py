@@ -9,6 +9,7 @@ import numpy as np
 
 from fastscan.errors import InputError, examples, suggestion
 from fastscan.io.cohorts.patients import Patients
+from fastscan.io.cohorts.spellings import report_spellings, respelled
 from fastscan.io.meaning.covariates import days_of, read_covariate
 from fastscan.io.recognition import barcodes
 from fastscan.io.recognition.columns import ID_NAMES
@@ -90,6 +91,11 @@ def listed(source: Any, option: str, text: Text, ids: Collection[str], patients:
 
     ways = (["_".join(own[:2]) for own in entries], [own[:2][-1] for own in entries], [own[0] for own in entries])
     names = max(ways, key=lambda own: len(set(filter(is_known, own))))
+    if not all(map(is_known, names)) and not barcodes.are_barcodes(list(ids)):
+        if not any(map(is_known, names)):
+            names = max(ways, key=lambda own: len(respelled(own, ids)))
+        report_spellings(spellings := respelled(names, known), name_of(source))
+        names = [spellings.get(name, name) for name in names]
     if absent := [name for name in names if not is_known(name)]:
         told = (
             f"{len(absent):,} of the {len(names):,} IDs in {name_of(source)} ({option}) are not in the data: "

@@ -7,6 +7,7 @@ import numpy as np
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.patients import Patients
 from fastscan.io.cohorts.selection import Condition
+from fastscan.io.cohorts.spellings import report_spellings, respelled
 from fastscan.io.recognition import barcodes
 from fastscan.io.recognition.columns import ID_NAMES, PATIENT, SAMPLE
 from fastscan.io.text.tables import Table, find_column
@@ -50,6 +51,10 @@ class Sheet:
         """Settle which column holds these IDs, and learn whose samples they are."""
         self._column = self._id_column(ids, patients)
         self.ids = self._candidates[self._column]
+        if not barcodes.are_barcodes(list(ids)):
+            spellings = respelled(self.ids, {*ids, *map(patients.of, ids)})
+            report_spellings(spellings, self.table.name)
+            self.ids[:] = [spellings.get(name, name) for name in self.ids]
         log.info(f"{self.table.name}: {len(self.table):,} rows; sample IDs are in column {self._column or 'one'}.")
         if len(blank := self.table.lines[self.ids == ""]):
             log.warning(f"{self.table.name}: rows without a sample ID are left out: line {examples(blank)}.")

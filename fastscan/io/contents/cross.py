@@ -13,6 +13,8 @@ class Coded(NamedTuple):
     reader: CodeReader
     #: Those of --codes, if any, or the number that the file gives each code, from 0 for the first homozygote.
     codes: Sequence[str] | Mapping[str, int]
+    #: Whether the format takes any other code for a missing call.
+    lenient: bool = False
 
 
 class Cross(NamedTuple):
@@ -23,3 +25,5 @@ class Cross(NamedTuple):
     phenotypes: Callable[[], Matrix]
     #: The individuals' own columns, where the file has them.
     table: Callable[[], Table] | None = None
+    #: The name that the file gives the X chromosome, if it says.
+    x_name: str | None = None

@@ -1,11 +1,17 @@
-"""Dosages in a plain matrix. They have names at most: no places or alleles."""
+"""Genotypes of text formats that cannot be read in ranges."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from fastscan.io.contents.genotypes import Block, Genotypes, Variants
+from fastscan.errors import InputError
+from fastscan.io.contents.blocks import Block
+from fastscan.io.contents.genotypes import Genotypes
 from fastscan.io.contents.matrix import Matrix
+from fastscan.io.contents.variants import Variants
+
+_MOST_CALLS = 10**9
 
 
 def named_variants(start: int, names: Any, annotations: dict[str, np.ndarray] | None = None) -> Variants:
@@ -19,22 +25,46 @@ def named_variants(start: int, names: Any, annotations: dict[str, np.ndarray] | 
     return Variants.biallelic(start, column("chromosome", "0"), positions, names, column("", "."), column("", "."))
 
 
-class PlainDosages(Genotypes):
+def stacked(rows: Iterable[np.ndarray], source: str) -> np.ndarray:
+    held: list[np.ndarray] = []
+    for row in rows:
+        held.append(row.astype(np.float32))
+        if len(held) * len(row) > _MOST_CALLS:
+            raise InputError(
+                f"{source} has more than {_MOST_CALLS:,} calls, the limit for a format that is read whole. Convert it "
+                "with plink2 --make-pgen."
+            )
+    if not held:
+        raise InputError(f"{source} holds no variant. Check that the file is whole.")
+    return np.array(held)
+
+
+class HeldGenotypes(Genotypes):
     """Held in memory, and sent whole to a cluster's workers."""
 
-    step, has_calls, has_dosages = 1, False, True
+    def __init__(
+        self,
+        name: str,
+        format: str,
+        samples: np.ndarray,
+        variants: Variants,
+        dosages: np.ndarray,
+        men: np.ndarray | None = None,
+    ) -> None:
+        self.name, self.format, self.samples, self.men, self.extent = name, format, samples, men, len(dosages)
+        self._variants, self._dosages = variants, dosages
+        self.has_dosages = any((np.abs(row - np.rint(row)) > 0).any() for row in dosages)
+        self.has_calls = not self.has_dosages
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.name, self.format, self.samples, self.sites = (
-            matrix.name,
-            matrix.format,
-            matrix.samples,
-            len(matrix.features),
-        )
-        self._names, self._annotations, self._values = matrix.features, matrix.annotations, matrix.values()
+    @classmethod
+    def of_matrix(cls, matrix: Matrix) -> "HeldGenotypes":
+        variants = named_variants(0, matrix.features, matrix.annotations)
+        held = cls(matrix.name, matrix.format, matrix.samples, variants, matrix.values())
+        held.has_calls, held.has_dosages = False, True
+        return held
 
     def variants(self, start: int, stop: int) -> Variants:
-        return named_variants(start, self._names[start:stop], self._annotations)
+        return self._variants.take(slice(start, stop))
 
-    def read(self, start: int, stop: int) -> Block:
-        return Block.of_dosages(self.variants(start, stop), self._values[start:stop], self.name)
+    def stored_blocks(self, start: int, stop: int) -> Iterator[Block]:
+        yield Block.of_dosages(self.variants(start, stop), self._dosages[start:stop], self.name)

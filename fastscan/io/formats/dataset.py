@@ -1,11 +1,15 @@
 """Any 2-D dataset of somebody else's Zarr or HDF5 file, as a matrix or as dosages."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastscan.errors import InputError
+from fastscan.io.contents.blocks import Block
 from fastscan.io.contents.dosages import named_variants
-from fastscan.io.contents.genotypes import Block, InContainer, Variants
+from fastscan.io.contents.genotypes import InContainer
 from fastscan.io.contents.matrix import Matrix, blockwise, check_shape, checked_features, checked_samples
+from fastscan.io.contents.variants import Variants
 from fastscan.io.recognition.description import Description, Format
 from fastscan.io.recognition.look import Look
 from fastscan.io.recognition.orientation import samples_are_rows
@@ -87,19 +91,19 @@ class DatasetDosages(InContainer):
         self.name, self._dataset, self.format = source, dataset or "/", f"{self.container.format} dataset"
         self._names, samples, self._turned = dataset_layout(self.container, self._dataset, found.look.reading)
         array = self.container.array(self._dataset)
-        self.samples, self.sites = np.array(samples, object), array.shape[self._turned]
+        self.samples, self.extent = np.array(samples, object), array.shape[self._turned]
         self.step = min(array.chunks[self._turned], max(40_000_000 // len(samples), 1)) if array.chunks else 1
         log.info(f"{source}: values are dosages from 0 to 2; NaN and negative ones are missing.")
 
     def variants(self, start: int, stop: int) -> Variants:
         return named_variants(start, self._names[start:stop] if self._names else list(map(str, range(start, stop))))
 
-    def read(self, start: int, stop: int) -> Block:
+    def stored_blocks(self, start: int, stop: int) -> Iterator[Block]:
         sites = slice(start, stop)
         values = self.container.numbers(self._dataset, (slice(None), sites) if self._turned else sites)
         values = np.ascontiguousarray(values.T if self._turned else values)
         values[values < 0] = np.nan
-        return Block.of_dosages(self.variants(start, stop), values, self.name)
+        yield Block.of_dosages(self.variants(start, stop), values, self.name)
 
 
 FORMAT = Format("matrix", describe, read)

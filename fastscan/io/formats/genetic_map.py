@@ -6,13 +6,14 @@ import numpy as np
 
 from fastscan.errors import InputError, examples
 from fastscan.io.text.settings import Text
-from fastscan.io.text.tables import read_table
-from fastscan.io.text.values import folded
+from fastscan.io.text.tables import Table, read_table
+from fastscan.io.text.values import folded, looks_like_number
+from fastscan.messages import log
 
 
 def read_map(source: Any, text: Text) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The names in a table of places, and their `chromosome`, `position` and `cytoband`, as far as given."""
-    table = read_table(source, text)
+    table = _with_header(read_table(source, text))
     name = table.find("marker", "gene", "snp", "locus", "Gene Symbol", "Hugo_Symbol", "name", "id") or table.header[0]
     annotations = {}
     chromosome = table.find("chromosome", "chrom", "chr")
@@ -28,3 +29,17 @@ def read_map(source: Any, text: Text) -> tuple[np.ndarray, dict[str, np.ndarray]
             f"{table.name} (--map) needs columns chromosome and position, but has {examples(table.header, 10)}."
         )
     return table.text(name), annotations
+
+
+def _with_header(table: Table) -> Table:
+    """PLINK's .map and .bim have none. They give centimorgans and base pairs, either of which may be all 0."""
+    first = table.header
+    if len(first) not in (3, 4, 6) or not all(map(looks_like_number, first[2:4])):
+        return table
+    cells = np.vstack([np.array(first, object), table.cells])
+    if len(first) == 3 and len(set(cells[:, 0])) == len(cells):  # as R/qtl's map: the marker comes first
+        cells = cells[:, [1, 0, 2]]
+    place = 3 if len(first) > 3 and set(cells[:, 3]) != {"0"} else 2
+    log.info(f"{table.name} has no header, and is read as a PLINK map, with positions in column {place + 1}.")
+    lines = np.append(1, table.lines)
+    return Table(table.name, ["chromosome", "marker", "position"], cells[:, [0, 1, place]], lines, table.decimal)

@@ -36,7 +36,8 @@ def describe(look: Look) -> Description | None:
 
 def read(found: Description) -> Cross:
     control = Control(found.layout, found.look.reading.text)
-    return Cross(control.genotypes, control.phenotypes, control.covariates if control.paths("covar") else None)
+    covariates = control.covariates if control.paths("covar") else None
+    return Cross(control.genotypes, control.phenotypes, covariates, next(iter(control.names("x_chr")), None))
 
 
 def _control_file(name: str) -> str | None:
@@ -83,7 +84,7 @@ class Control:
                 matrix, annotations={label: places[label].to_numpy(object) for label in places}
             )
         named = dataclasses.replace(matrix, name=self._file, format=f"R/qtl2 {self._entries.get('crosstype')}")
-        return Coded(named, reader, classes)
+        return Coded(named, reader, classes, lenient=True)
 
     def covariates(self) -> Table:
         return read_table(self.paths("covar")[0], self._text)
@@ -99,9 +100,11 @@ class Control:
         turned = not self._entries.get(f"{key}_transposed")
         return [plain_matrix.read(own, reader).matrix(turned=turned) for own in found if own is not None]
 
+    def names(self, key: str) -> list[str]:
+        return list(map(str, np.atleast_1d(self._entries.get(key) or [])))
+
     def paths(self, key: str) -> list[str]:
-        archive, member = split_member(self._file)
-        names = map(str, np.atleast_1d(self._entries.get(key) or []))
+        (archive, member), names = split_member(self._file), self.names(key)
         if member:
             return [
                 f"{archive}::{posixpath.normpath(posixpath.join(posixpath.dirname(member), name))}" for name in names

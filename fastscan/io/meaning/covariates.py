@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fastscan.errors import InputError
+from fastscan.errors import InputError, examples
 from fastscan.io.text.tables import Table
 from fastscan.io.text.values import is_missing, looks_like_date, plain_label
 from fastscan.messages import log
@@ -17,6 +17,10 @@ from fastscan.numerics.collinearity import independent_columns
 MOST_LEVELS = 200
 #: A number that is masked beyond a limit, as ages are over 89.
 _BOUND = re.compile(r"(<=?|>=?|\u2264|\u2265)?\s*(\d+(?:\.\d+)?)\s*(\+|or older|or over)?")
+_CODE_WORDS = frozenset(
+    "centre center site batch plate array chip study cohort hospital clinic country region city ethnicity ethnic race "
+    "ancestry population pop platform lab wave code id type".split()
+)
 _DATE_FORMS = (
     "ISO8601",
     *(
@@ -115,6 +119,7 @@ def design_columns(covariates: Sequence[Covariate], rows: np.ndarray) -> dict[st
     for covariate in covariates:
         values = covariate.values[rows]
         if values.dtype != object:
+            _warn_if_codes(covariate.name, values)
             columns[covariate.name] = values
             continue
         levels, counts = np.unique(values, return_counts=True)
@@ -131,6 +136,22 @@ def design_columns(covariates: Sequence[Covariate], rows: np.ndarray) -> dict[st
             f"{covariate.name}={level}": (values == level).astype(float) for level in levels if level != reference
         }
     return columns
+
+
+def _warn_if_codes(name: str, values: np.ndarray) -> None:
+    """A few whole numbers, with a name that suggests labels or with values that no count or age would have."""
+    levels = np.unique(values)
+    if not 3 <= len(levels) <= min(MOST_LEVELS, len(values) / 5) or (levels % 1).any():
+        return
+    words = re.split(r"[\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    large = len(levels) <= 40 and levels[0] > 150 and not 1850 < levels[0] <= levels[-1] < 2200
+    steps = np.diff(levels)
+    if _CODE_WORDS.intersection(words) or large or (len(levels) <= 12 and steps.max() >= 5 * steps.min()):
+        log.warning(
+            f"{name} has only the whole numbers {examples(f'{level:.0f}' for level in levels)}, which look like codes, "
+            f"but is fitted as a straight line. If they are labels, give --categorical {name}; --missing names a code "
+            "for unknown."
+        )
 
 
 def standardised(columns: dict[str, np.ndarray], groups: np.ndarray) -> tuple[list[str], np.ndarray]:

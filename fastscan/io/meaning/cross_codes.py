@@ -14,9 +14,12 @@ from fastscan.messages import log
 FIRST, HETEROZYGOUS, SECOND, NOT_SECOND, NOT_FIRST = range(5)
 #: The usual sets of codes, each in the order of the classes above. Stores hold the second, which is R/qtl's.
 _FAMILIES = ("0 1 2", "1 2 3 4 5", "-1 0 1", "A H B D C", "AA AB BB", "0/0 0/1 1/1")
+_MISSING_NUMBERS, _FEW_MISSING = ("-1", "-9", "-99", "-999"), 0.5
 
 
-def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str] | Mapping[str, int]) -> Matrix:
+def as_classes(
+    matrix: Matrix, reader: CodeReader, codes: Sequence[str] | Mapping[str, int], lenient: bool = False
+) -> Matrix:
     """The matrix with each code replaced by its class. `codes` are those of --codes, if any, or each code's class."""
     counts: Counter[float] = Counter()
     for rows in matrix.blocks():
@@ -25,9 +28,15 @@ def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str] | Mappin
     found = {reader.code(value): value for value in sorted(counts, key=reader.code)}
     if not isinstance(codes, Mapping):
         codes = dict(zip(codes, (FIRST, SECOND) if len(codes) == 2 else range(len(codes)), strict=True))
-    classes = {reader.word(code): number for code, number in codes.items()} or _classes_of(
-        list(found), {code: counts[value] for code, value in found.items()}
-    )
+    tally = {code: counts[value] for code, value in found.items()}
+    classes = {reader.word(code): number for code, number in codes.items()}
+    strays = [code for code in found if code not in classes] if lenient else [] if classes else _missing_codes(tally)
+    if strays and 2 * sum(map(tally.__getitem__, strays)) < sum(tally.values()):
+        told = examples(f"{code} ({tally.pop(code):,} times)" for code in strays)
+        why = "as the file's list of codes lacks it" if lenient else "unless --codes names it"
+        log.warning(f"{matrix.name}: the code {told} counts as a missing call, {why}.")
+        found = {code: found[code] for code in tally}
+    classes = classes or _classes_of(list(found), tally)
     for spellings in reader.spellings.values():
         if len({text.upper() for text in spellings}) < len(spellings):
             log.warning(
@@ -54,6 +63,15 @@ def as_classes(matrix: Matrix, reader: CodeReader, codes: Sequence[str] | Mappin
         return result
 
     return dataclasses.replace(matrix, take=take, small=True)
+
+
+def _missing_codes(counts: dict[str, int]) -> list[str]:
+    """Beside 0 and 1, -1 is a homozygote only if it is about as common as 1, or much commoner than 0."""
+    if counts.keys() == {"-1", "0", "1"}:
+        return ["-1"] if counts["-1"] < _FEW_MISSING * min(counts["0"], counts["1"]) else []
+    rest = counts.keys() - set(_MISSING_NUMBERS)
+    usual = len(rest) > 1 and rest <= {"0", "1", "2", "3"}
+    return [code for code in _MISSING_NUMBERS if usual and code in counts]
 
 
 def _classes_of(found: list[str], counts: dict[str, int]) -> dict[str, int]:

@@ -1,21 +1,23 @@
 """Writes genotypes as VCF Zarr, or as the same arrays in HDF5 (docs/formats.md)."""
 
 import hashlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fastscan._version import __version__
 from fastscan.errors import InputError
-from fastscan.io.contents.genotypes import MISSING_ALLELE, MISSING_BYTE, Chunk, Source, Variants, chunk_length
-from fastscan.io.formats.vcf_zarr import FORMAT_VERSION, PACKED
+from fastscan.io.contents.blocks import MISSING_BYTE
+from fastscan.io.contents.call_kernels import MISSING_ALLELE
+from fastscan.io.contents.genotypes import Genotypes, chunk_length
+from fastscan.io.formats.vcf_zarr import FILTER_TEXT, FORMAT_VERSION, PACKED
+from fastscan.io.meaning.variant_marks import count_marks, report_marks
 from fastscan.io.stores.writer import Writer
 from fastscan.messages import log
 
 
-def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Variants], np.ndarray] | None = None) -> int:
-    """Write the sources' variants one after another, or those that `keep` chooses. Returns their number."""
+def write_genotypes(sources: list[Genotypes], writer: Writer) -> int:
+    """Write the sources' variants one after another. Returns their number."""
     samples = sources[0].samples
     for source in sources[1:]:
         if list(source.samples) != list(samples):
@@ -25,15 +27,10 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
             )
     has_calls, has_dosages = all(source.has_calls for source in sources), any(source.has_dosages for source in sources)
     arrays = _Appender(writer, 2 * chunk_length(len(samples)))
-    contigs: dict[str, int] = {}
+    contigs, marks = dict[str, int](), np.zeros(8, np.int64)
     digest = hashlib.sha256("\0".join(samples).encode())
     for chunk in (chunk for source in sources for chunk in source.chunks()):
-        if keep is not None:
-            rows = keep(chunk.variants)
-            chunk = Chunk(
-                chunk.variants.take(rows),
-                *(part if part is None else part[rows] for part in (chunk.calls, chunk.dosages)),
-            )
+        marks = marks + count_marks(chunk.variants)
         variants, count = chunk.variants, len(chunk.variants.id)
         columns: dict[str, Any] = {
             "variant_contig": np.array(
@@ -44,18 +41,26 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
             "variant_allele": np.column_stack([variants.other, np.where(variants.effect == ".", "", variants.effect)]),
             "variant_quality": np.full(count, _MISSING_FLOAT).view(np.float32),
             "variant_filter": np.zeros((count, 1), bool),
+            FILTER_TEXT: variants.filter,
+            "variant_R2": np.where(
+                np.isnan(variants.quality), _MISSING_FLOAT, variants.quality.astype(np.float32).view(np.uint32)
+            ).view(np.float32),
         }
         if has_calls:
             columns |= {"call_genotype": chunk.calls, PACKED: chunk.block("GT", 2).values}
         if has_dosages:
             as_stored = chunk.dosages if has_calls or chunk.calls is None else None
+            if as_stored is None and has_calls:  # the calls stand in, with their ploidy
+                as_stored = np.full((count, len(samples)), np.nan)
             dosages = (chunk.block(None, 2).dosages(len(samples)) if as_stored is None else as_stored).astype(
                 np.float32
             )
             dosages.view(np.uint32)[np.isnan(dosages)] = _MISSING_FLOAT
             columns["call_DS"] = dosages
-        digest.update("\0".join(np.concatenate(variants[2:])).encode())
-        digest.update(b"".join(columns[name].tobytes() for name in (PACKED, "call_DS") if name in columns))
+        digest.update("\0".join(np.concatenate([*variants.labels(), variants.filter])).encode())
+        digest.update(
+            b"".join(columns[name].tobytes() for name in (PACKED, "call_DS", "variant_R2") if name in columns)
+        )
         arrays.add(columns)
     if not arrays.finish():
         return 0
@@ -70,6 +75,7 @@ def write_genotypes(sources: list[Source], writer: Writer, keep: Callable[[Varia
         format_version=FORMAT_VERSION,
         digest=digest.hexdigest(),
     )
+    report_marks(marks, sources[0].name)
     log.info(f"{arrays.length:,} variants by {len(samples):,} samples.")
     return arrays.length
 

@@ -17,7 +17,11 @@ WHOLE_BYTES = 1 << 28
 _PIECES, _PIECE_BYTES = 256, 1 << 16
 _COMPANIONS = {
     ".bed": (".bim", ".fam"),
-    ".pgen": (".pvar", ".pvar.zst", ".psam"),
+    ".pgen": (".pvar", ".pvar.zst", ".psam", ".bim"),
+    ".ped": (".map",),
+    ".tped": (".tfam",),
+    ".gen": (".sample",),
+    ".haps": (".sample", ".legend"),
     ".bgen": (".sample",),
     ".sp": (".id",),
 }
@@ -59,7 +63,8 @@ def _parts(root: Path) -> list[Path]:
             root,
             *sorted(path for path in root.parent.rglob("*.*") if os.fsencode(path.name) in named and path.is_file()),
         ]
-    companions = (root.with_suffix(suffix) for suffix in _COMPANIONS.get(root.suffix, ()))
+    bare = root.with_suffix("") if root.suffix == ".gz" else root
+    companions = (bare.with_suffix(suffix) for suffix in _COMPANIONS.get(bare.suffix, ()))
     return [root, *(path for path in companions if path.exists())]
 
 
