@@ -25,7 +25,7 @@ def run(setting: Setting) -> Iterator[Row]:
         own = calls[:genes]
         sample = [own.to_numpy()[generator.choice(genes, size, replace=False)] for _ in range(setting.pick(5000, 3))]
         for rank_by, test, column in (("exact", naive.exact_p, "exact_p"), ("vuong", naive.vuong_z, "vuong_z")):
-            seconds, result = scan_seconds(exclusivity.scan, own, size=size, rank_by=rank_by)
+            seconds, result = scan_seconds(exclusivity.scan, own, size=size, rank_by=rank_by, every_sample=True)
             naive_seconds, _ = timed(partial(list, map(test, sample)))
             best = result.hits[:5]
             agree(

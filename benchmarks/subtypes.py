@@ -86,5 +86,15 @@ def run(setting: Setting) -> Iterator[Row]:
     naive_seconds, expected = timed(
         lambda: naive.mtop(outcomes[used], model, null, dosage, design[:, :2], design[:, 2:])
     )
-    agree(mixed.hits.loc[0, list(expected)], list(expected.values()), 1e-6, "naive MTOP")
+    papers = subtypes.test(
+        bed,
+        people,
+        **_STUDY,
+        variants=[hit["variant_id"]],
+        test="mtop",
+        fixed="ER",
+        calibration="none",
+        quiet=True,  # type: ignore[arg-type]
+    )
+    agree(papers.hits.loc[0, list(expected)], list(expected.values()), 1e-6, "naive MTOP")
     yield Row("MTOP's refit", "variants", mixed.record["refitted_in_pass"] / refitting, {"naive": 1 / naive_seconds})

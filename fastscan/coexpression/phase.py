@@ -14,9 +14,11 @@ _TURNED = np.array([SECOND, HETEROZYGOUS, FIRST, NOT_FIRST, NOT_SECOND], np.floa
 
 
 def turned(classes: np.ndarray, markers: np.ndarray) -> np.ndarray:
-    """With the parents exchanged at these markers."""
-    classes, own = classes.copy(), classes[markers]
-    classes[markers] = np.where(np.isnan(own), np.nan, _TURNED[np.nan_to_num(own).astype(int)])
+    """With the parents exchanged at these markers. If there are only two classes, those are the parents'."""
+    classes, own, table = classes.copy(), classes[markers], _TURNED.copy()
+    if len(present := [kind for kind in (FIRST, HETEROZYGOUS, SECOND) if (classes == kind).any()]) == 2:
+        table[present] = present[::-1]
+    classes[markers] = np.where(np.isnan(own), np.nan, table[np.nan_to_num(own).astype(int)])
     return classes
 
 

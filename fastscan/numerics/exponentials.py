@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastscan.numerics.jit import inlined
-from fastscan.numerics.vectors import Vector, bits_double, broadcast, double_bits, fma
+from fastscan.numerics.vectors import Vector, bits_double, broadcast, double_bits, fused
 
 #: Adding this rounds a float to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2**52
@@ -20,17 +20,17 @@ _ATANH = tuple(2 / power for power in range(17, 0, -2))
 def _polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
     value = broadcast(coefficients[0])
     for at in range(1, len(coefficients)):
-        value = fma(value, x, broadcast(coefficients[at]))
+        value = fused(value, x, broadcast(coefficients[at]))
     return value
 
 
 @inlined
 def vector_exp(x: Vector) -> Vector:
     """For |x| < 700."""
-    rounded = fma(x, broadcast(1 / _LOG_2), broadcast(_ROUNDER))
-    rest = fma(rounded - broadcast(_ROUNDER), broadcast(-_LOG_2), x)
+    rounded = fused(x, broadcast(1 / _LOG_2), broadcast(_ROUNDER))
+    rest = fused(rounded - broadcast(_ROUNDER), broadcast(-_LOG_2), x)
     square = rest * rest
-    near = fma(_polynomial(_ODD, square), rest, _polynomial(_EVEN, square))
+    near = fused(_polynomial(_ODD, square), rest, _polynomial(_EVEN, square))
     return bits_double(double_bits(near) + (double_bits(rounded) << broadcast(52)))
 
 
@@ -41,4 +41,4 @@ def vector_log(x: Vector) -> Vector:
     mantissa = bits_double(double_bits(x) - (exponent << broadcast(52)))
     ratio = (mantissa - broadcast(1.0)) / (mantissa + broadcast(1.0))
     twos = bits_double(exponent + broadcast(_ROUNDER_BITS)) - broadcast(_ROUNDER)
-    return fma(twos, broadcast(_LOG_2), ratio * _polynomial(_ATANH, ratio * ratio))
+    return fused(twos, broadcast(_LOG_2), ratio * _polynomial(_ATANH, ratio * ratio))

@@ -272,6 +272,11 @@ def fma(left: Vector, right: Vector, addend: Vector) -> Vector:
     return left * right + addend
 
 
+def fused(left: Vector, right: Vector, addend: Vector) -> Vector:
+    """The same, fused on every processor, so that all give the same bits. Those from before 2013 are slow at it."""
+    return left * right + addend
+
+
 def negated(vector: Vector) -> Vector:
     """Unlike 0 - x, this folds into a fused multiply-add."""
     return -vector
@@ -282,6 +287,7 @@ def sqrt(vector: Vector) -> Vector:
 
 
 _declare(fma, (_VectorType,) * 3, _same, lambda c, b, s, *values: _llvm(b, "fmuladd", *values))
+_declare(fused, (_VectorType,) * 3, _same, lambda c, b, s, *values: _llvm(b, "fma", *values))
 _declare(negated, (_VectorType,), _same, lambda c, b, s, value: b.fneg(value))
 _declare(sqrt, (_VectorType,), _same, lambda c, b, s, value: _llvm(b, "sqrt", value))
 

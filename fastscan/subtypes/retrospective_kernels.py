@@ -16,7 +16,7 @@ from fastscan.numerics.vectors import (
     Vector,
     aligned_zeros,
     broadcast,
-    fma,
+    fused,
     high_half,
     lane,
     less,
@@ -130,10 +130,10 @@ def _combine(chunk: np.ndarray, slopes: np.ndarray, rows: np.ndarray, row: int) 
         first = second = third = fourth = broadcast(0.0)
         for column in range(start, stop):
             slope = broadcast(peek(slopes, column))
-            first = fma(slope, load(chunk, (column, at)), first)
-            second = fma(slope, load(chunk, (column, at + WIDE_LANES)), second)
-            third = fma(slope, load(chunk, (column, at + 2 * WIDE_LANES)), third)
-            fourth = fma(slope, load(chunk, (column, at + 3 * WIDE_LANES)), fourth)
+            first = fused(slope, load(chunk, (column, at)), first)
+            second = fused(slope, load(chunk, (column, at + WIDE_LANES)), second)
+            third = fused(slope, load(chunk, (column, at + 2 * WIDE_LANES)), third)
+            fourth = fused(slope, load(chunk, (column, at + 3 * WIDE_LANES)), fourth)
         store(rows, (row, at), first)
         store(rows, (row, at + WIDE_LANES), second)
         store(rows, (row, at + 2 * WIDE_LANES), third)
@@ -142,7 +142,7 @@ def _combine(chunk: np.ndarray, slopes: np.ndarray, rows: np.ndarray, row: int) 
 
 @inlined
 def _product_added(rows: np.ndarray, left: int, right: int, at: int, total: Vector) -> Vector:
-    return fma(load(rows, (left, at)), load(rows, (right, at)), total)
+    return fused(load(rows, (left, at)), load(rows, (right, at)), total)
 
 
 @kernel
@@ -152,10 +152,10 @@ def _add_products(rows: np.ndarray, left: int, start: int, sums: np.ndarray) -> 
         first = second = third = fourth = broadcast(0.0)
         for at in range(0, CHUNK, WIDE_LANES):
             own = load(rows, (left, at))
-            first = fma(own, load(rows, (start + done, at)), first)
-            second = fma(own, load(rows, (start + done + 1, at)), second)
-            third = fma(own, load(rows, (start + done + 2, at)), third)
-            fourth = fma(own, load(rows, (start + done + 3, at)), fourth)
+            first = fused(own, load(rows, (start + done, at)), first)
+            second = fused(own, load(rows, (start + done + 1, at)), second)
+            third = fused(own, load(rows, (start + done + 2, at)), third)
+            fourth = fused(own, load(rows, (start + done + 3, at)), fourth)
         sums[done], sums[done + 1] = sums[done] + _total(first), sums[done + 1] + _total(second)
         sums[done + 2], sums[done + 3] = sums[done + 2] + _total(third), sums[done + 3] + _total(fourth)
     for done in range(len(sums) - len(sums) % 4, len(sums)):
@@ -179,7 +179,7 @@ def _distribute(chunk: np.ndarray, levels: np.ndarray, unit: int, shift: float, 
     for at in range(0, CHUNK, WIDE_LANES):
         eta = load(rows, (_ETA, at)) + broadcast(shift)
         held = minimum(eta, broadcast(_CERTAIN))
-        logs = fma((eta - held) * broadcast(top), load(chunk, (weight_row, at)), logs)
+        logs = fused((eta - held) * broadcast(top), load(chunk, (weight_row, at)), logs)
         store(rows, (_ETA, at), vector_exp(maximum(held, broadcast(-_CERTAIN)) * broadcast(unit / EIGHTHS)))
     for at in range(0, CHUNK, WIDE_LANES):
         root, power, total = load(rows, (_ETA, at)), broadcast(1.0), broadcast(1.0)
@@ -190,7 +190,7 @@ def _distribute(chunk: np.ndarray, levels: np.ndarray, unit: int, shift: float, 
                 power, gap = power * root, gap - unit
             term, value = power * broadcast(work.factors[level]), broadcast((levels[level + 1] - levels[1]) / EIGHTHS)
             store(rows, (_CHANCES + level, at), term)
-            total, first, second = total + term, fma(term, value, first), fma(term * value, value, second)
+            total, first, second = total + term, fused(term, value, first), fused(term * value, value, second)
         inverse = broadcast(1.0) / total
         for level in range(1, levels[0]):
             store(rows, (_CHANCES + level, at), load(rows, (_CHANCES + level, at)) * inverse)
@@ -212,7 +212,7 @@ def _weighted_logs(rows: np.ndarray, chunk: np.ndarray) -> Vector:
     if not less(least, most) and less(product, broadcast(np.inf)) == 2**WIDE_LANES - 1:
         return vector_log(product) * most
     for at in range(0, CHUNK, WIDE_LANES):
-        logs = fma(vector_log(load(rows, (_TOTAL, at))), load(chunk, (weight_row, at)), logs)
+        logs = fused(vector_log(load(rows, (_TOTAL, at))), load(chunk, (weight_row, at)), logs)
     return logs
 
 

@@ -11,7 +11,9 @@ from scipy import special
 from fastscan.engine.entry import takes
 from fastscan.engine.simulation import Simulation, written
 from fastscan.errors import InputError
-from fastscan.io.contents.genotypes import Block, Variants, chunk_length, pack_codes
+from fastscan.io.contents.blocks import Block, pack_codes
+from fastscan.io.contents.genotypes import chunk_length
+from fastscan.io.contents.variants import Variants
 from fastscan.io.formats.plink1 import MAGIC
 from fastscan.io.text.files import new_files
 from fastscan.subtypes.options import SimulateOptions

@@ -28,7 +28,7 @@ def inputs_of(data, name):
     return (
         {"alterations": folder / "gbm_muex.tsv", "min_patients": 1}
         if name == "gbm_muex"
-        else {"alterations": folder / f"{name}.tsv.gz", "min_patients": 20}
+        else {"alterations": folder / f"{name}.tsv.gz", "min_patients": 20, "every_sample": True}
     )
 
 
@@ -81,9 +81,9 @@ def test_edge_cases(data):
 @pytest.mark.parametrize("number", range(14))
 def test_sets(data, number):
     case = reference(data, "sets")[number]
-    hit = exclusivity.test(inputs_of(data, case["dataset"])["alterations"], genes=case["genes"], quiet=True).hits.iloc[
-        0
-    ]
+    source = inputs_of(data, case["dataset"])["alterations"]
+    # The references count both aliquots of one breast cancer patient.
+    hit = exclusivity.test(source, genes=case["genes"], every_sample=True, quiet=True).hits.iloc[0]
     assert_error_free(hit, case)
     assert hit["weight"] == case["weight"] and sorted(hit.filter(regex="^patients_")) == sorted(case["gene_counts"])
     inputs = table_of(case["pattern_counts"])

@@ -203,3 +203,15 @@ def test_the_options_in_a_coexpression_scan():
         assert_same(coexpression.scan(**tables, **options, **QUIET), expected)
     with pytest.raises(InputError, match="Give --samples"):
         coexpression.scan(**tables, where="batch=good")
+
+
+@pytest.mark.parametrize("form", ["%Y/%m/%d", "%d %b %Y", "%m/%d/%Y %H:%M", "%B %d, %Y", "%d%b%Y", "%d-%m-%Y"])
+def test_dates_in_any_usual_form_are_days(cohort, form):
+    calls, table = cohort
+    dates = pd.Timestamp("2010-01-01") + pd.to_timedelta(table["age"], "D")
+    assert_same(pairs(calls, table.assign(age=dates.dt.strftime(form)), adjust="age"), pairs(*cohort, adjust="age"))
+
+
+def test_names_may_stand_after_the_values(cohort, tmp_path):
+    cohort[0].assign(Hugo_Symbol=cohort[0].index).to_csv(tmp_path / "calls.csv", index=False)
+    assert_same(pairs(tmp_path / "calls.csv", cohort[1]), pairs(*cohort))

@@ -69,11 +69,11 @@ def test_our_genotypes(store, chunk, field, url):
 
 
 def test_a_chunk_lost_during_a_run(store):
-    with open_genotypes(store, Reading(), Counting("GT")) as genotypes:
-        (store / "packed_calls/1.0").unlink()
-        genotypes.read(0, 2)
-        with pytest.raises(InputError, match=r"lost.*packed_calls/1\.0"):
-            genotypes.read(1, 3)
+    genotypes = open_genotypes(store, Reading(), Counting("GT"))
+    (store / "packed_calls/1.0").unlink()
+    genotypes.read(0, 2)
+    with pytest.raises(InputError, match=r"lost.*packed_calls/1\.0"):
+        genotypes.read(1, 3)
 
 
 def test_our_annotations(tmp_path, url):

@@ -146,9 +146,9 @@ def test_labels_in_a_meta_analysis_and_an_export(tmp_path, capsys):
             bed, people, status="case", markers="ER", scores=True, out=tmp_path / name, no_report=True, **QUIET
         )
     result = subtypes.meta([tmp_path / "one", tmp_path / "two"], quiet=True)
-    # A/G and T/C under one ID are opposite strands, not swapped alleles.
+    # A/G and T/C under one ID are opposite strands, and the two indels have the same frequency unswapped.
     assert sorted(result.hits["studies"]) == [1, 1, 2, 2]
-    assert all(text in " ".join(result.record["warnings"]) for text in ("kept apart", "1 swapped variants are indels"))
+    assert all(text in " ".join(result.record["warnings"]) for text in ("other strand", "1 indels have another"))
     subtypes.export(tmp_path / "one", contrast="overall", assembly="GRCh38", out=tmp_path / "x.tsv.gz")
     messages = capsys.readouterr().err
     for text in (

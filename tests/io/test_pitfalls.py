@@ -186,7 +186,7 @@ def test_15_multi_allelic_sites(scan, study, tmp_path, capsys):
         genotypes=vcf(tmp_path / "m.vcf", study[1], ("1 5 m A C,T", ["0/1", "1/2", "2/2", "0/2"] * 225)), quiet=False
     ).hits
     assert dict(zip(hits["effect_allele"], hits["effect_allele_frequency"], strict=True)) == {"C": 0.25, "T": 0.5}
-    assert "1 multi-allelic sites are split" in capsys.readouterr().err
+    assert "2 variants are ALT alleles of multi-allelic sites" in capsys.readouterr().err
 
 
 def test_16_signs_agree_between_formats(scan, study, tmp_path):
@@ -274,7 +274,7 @@ def test_27_29_and_30_blocks_resume_and_signs_of_life(scan, monkeypatch, capsys,
     monkeypatch.setattr(tiles, "_MOST_TILE_SITES", 3)
     monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0)
     assert scan(dry_run=True).record["estimate"]["memory_bytes"] > 0
-    read, lengths = Bed.read, []
+    read, lengths = Bed.blocks, []
 
     def fail_once(self, start, stop):
         lengths.append(stop - start)
@@ -282,7 +282,7 @@ def test_27_29_and_30_blocks_resume_and_signs_of_life(scan, monkeypatch, capsys,
             raise TimeoutError
         return read(self, start, stop)
 
-    monkeypatch.setattr(Bed, "read", fail_once)
+    monkeypatch.setattr(Bed, "blocks", fail_once)
     with pytest.raises(TimeoutError):
         scan(out=tmp_path / "out", workers=1, quiet=False)
     assert (

@@ -15,23 +15,24 @@ from bed_reader import open_bed, to_bed
 import fastscan
 from fastscan import InputError, subtypes
 from fastscan.io.cohorts.genotypes import open_genotypes
+from fastscan.io.contents.blocks import Block
+from fastscan.io.meaning.variant_marks import count_marks, report_marks
 from fastscan.io.options import GenotypeOptions
 from tests.subtypes.studies import SETTINGS, rows_of
 
 CFH = "vcf/1000g.phase1.20110521.CFH.var.anno.vcf.gz"
 
 
-def read(source, **options):
+def read(source, length=100, **options):
     """Dosages with (chromosome, position, other allele, effect allele) for rows and IDs for columns."""
     given = GenotypeOptions(**options)
-    with open_genotypes(source, given.reading(), given.counting()) as genotypes:
-        blocks = [genotypes.read(*run) for run in genotypes.runs()]
-        labels = [
-            np.concatenate([getattr(block.variants, name) for block in blocks])
-            for name in ("chromosome", "position", "other", "effect")
-        ]
-        values = np.concatenate([block.dosages(len(genotypes.samples)) for block in blocks])
-        return pd.DataFrame(values.astype(float), pd.MultiIndex.from_arrays(labels), genotypes.samples)
+    genotypes = open_genotypes(source, given.reading(), given.counting())
+    tiles = genotypes.tiles((0, genotypes.extent), length)
+    whole = Block.joined([genotypes.read(start, stop) for start, stop, _ in tiles], len(genotypes.samples))
+    report_marks(count_marks(whole.variants), genotypes.name)
+    labels = [getattr(whole.variants, name) for name in ("chromosome", "position", "other", "effect")]
+    values = whole.dosages(len(genotypes.samples)).astype(float)
+    return pd.DataFrame(values, pd.MultiIndex.from_arrays(labels), genotypes.samples)
 
 
 def parse_vcf(path, field="GT", haploid=2):
@@ -250,10 +251,10 @@ def test_a_cut_off_file_is_refused(data, name, tmp_path):
         read(tmp_path / source.name)
 
 
-def test_a_missing_library_names_its_extra(study, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cyvcf2", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[vcf\]'"):
-        read(study[0])
+def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pgenlib", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[pgen\]'"):
+        read(tmp_path / "g.pgen")
 
 
 def small_vcf(folder, *rows, formats=("GT,Number=1,Type=String", "DS,Number=1,Type=Float")):
@@ -271,10 +272,13 @@ GT = "GT,Number=1,Type=String"
 @pytest.mark.parametrize(
     ("row", "formats", "message"),
     [
-        ("C GT 0/2 2/2 1/1", [GT], "1:1: a call has allele 2, but ALT lists 1"),
+        ("C GT 0/2 2/2 1/1", [GT], "1:1, sample a: '0/2' calls an allele that is not there, as ALT lists 1"),
         ("C GT 0/0 0/1 1/1 1/1", [GT], "4 samples, but the header names 3"),
-        ("C GT:DS 0/0:0.1 0/1:1 1/1:2", [GT, "DS,Number=1,Type=String"], "Type=Float"),
-        ("C DS 0.1 1 2", [], "Type=Float"),
+        ("C GT 0/0 0/1", [GT], "2 samples, but the header names 3"),
+        ("C GT 0/0 0/1/1 1/1", [GT], "sample b: '0/1/1' has more than two alleles"),
+        ("C GT 0/0 A/C 1/1", [GT], "sample b: 'A/C' is not a call"),
+        ("C GT:DS 0/0:0 0/1:1 1/1:high", [GT], "sample c: '1/1:high' is not a call or a number"),
+        ("C DS 0.1 1 2.5", [], "2.5 is not between 0 and 2"),
     ],
 )
 def test_a_vcf_at_odds_with_its_header(row, formats, message, tmp_path):
@@ -285,15 +289,75 @@ def test_a_vcf_at_odds_with_its_header(row, formats, message, tmp_path):
 @pytest.mark.parametrize(
     ("row", "formats", "warning", "expected"),
     [
-        ("C GP 1,0,0 0,1,0 0,0,1", ["GP,Number=G,Type=Float"], "neither GT nor", [np.nan] * 3),
-        ("C GT:DS 0/0:0.1 0/1:1 1/1:2", [GT], "does not declare DS", [0, 1, 2]),
-        ("C GT:DS 0/0:2,0 0/1:0.9,1.1 1/1:0,2", [GT, "DS,Number=R,Type=Float"], "one DS for each ALT", [0, 1, 2]),
+        ("C PL 0,9,9 9,0,9 9,9,0", ["DS,Number=A,Type=Float"], "neither a call nor", [np.nan] * 3),
+        ("C GT:DS 0/0:1.75 0/1:1 1/1:0", [GT], "contradict", [1.75, 1, 0]),
+        (
+            "C GT:DS 0/0:2,0 0/1:0.9,1.1 1/1:0,2",
+            [GT, "DS,Number=R,Type=Float"],
+            "does not fit their alleles",
+            [0, 1, 2],
+        ),
         ("C GT:DS 0:0.75 1:1.25 0/1:0.5", [GT, "DS,Number=1,Type=Float"], "from 0 to 2", [0.75, 1.25, 0.5]),
     ],
 )
 def test_a_vcf_field_that_is_not_taken_as_it_stands(row, formats, warning, expected, tmp_path, capsys):
     np.testing.assert_array_equal(read(small_vcf(tmp_path, row, formats=formats)), [expected])
     assert warning in capsys.readouterr().err
+
+
+@pytest.mark.interpreted
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("C GT:DS 0/1 ./.:0.75 1|1:.", [[1, 0.75, 2]]),
+        ("C DS 1e-1 2.5E-1 .", [[0.1, 0.25, np.nan]]),
+        ("C GT:DS .:0.75 1 ./.:0.75", [[1.5, 2, 0.75]]),
+        ("C GT:DS .:0.75 0/1 ./.:0.75", [[0.75, 1, 0.75]]),
+        ("C GT:HDS 0|1:0.25,0.875 1:0.75 0|1:0.25,.", [[1.125, 1.5, 0.5]]),
+        ("C GT:GP:HDS:DS 0|1:0,1,0:0.25,1:0.5 0|1:0,1,0:0.25,1:. 0|1:0,0.5,0.5:.:.", [[0.5, 1.25, 1.5]]),
+        ("C GP 0.5,0.25,0.25 0.25,0.25,0 0,0,0", [[0.75, 0.5, np.nan]]),
+        ("C GT:GP 1:0.25,0.75 1:0.25,0,0.75 .:0.75,0.25", [[1.5, 1.5, 0.5]]),
+        ("C GT:GP 0/0:0,10,100 1/1:100,100,0 0/1", [[1 / 11, 2, 1]]),
+        ("C,T GT:DS 1/2:0.75,1.25 2/2 0/1:1,0", [[0.75, 0, 1], [1.25, 2, 0]]),
+        ("C,T GP 0,0,0,0.5,0.25,0.25 0,0.5,0.5,0,0,0 1,0,0,0,0,0", [[0.25, 1.5, 0], [1.25, 0, 0]]),
+    ],
+)
+def test_fields_in_any_mixture(row, expected, binary, tmp_path):
+    from cyvcf2 import VCF, Writer
+
+    formats = [GT, *(f"{name},Number=.,Type=Float" for name in ("DS", "HDS", "GP"))]
+    path = small_vcf(tmp_path, row, formats=formats)
+    if binary:
+        text, path = VCF(str(path)), tmp_path / "small.bcf"
+        writer = Writer(str(path), text, "wb")
+        writer.write_record(next(text))
+        writer.close()
+    np.testing.assert_allclose(read(path), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("bits", [3, 8, 16, 20])
+@pytest.mark.parametrize(("alleles", "phased", "mixed"), [(2, 0, 0), (2, 1, 0), (2, 0, 1), (3, 0, 1), (3, 1, 0)])
+@pytest.mark.interpreted
+def test_bgen_against_its_library(bits, alleles, phased, mixed, tmp_path):
+    from bgen import BgenReader, BgenWriter
+
+    generator, pairs = np.random.default_rng(bits), [(a, b) for b in range(alleles) for a in range(b + 1)]
+    ploidy = 2 - mixed * (np.arange(9) % 3 == 0).astype(np.uint8)
+    chances = generator.dirichlet(np.ones(alleles if phased else len(pairs)), 9 * (1 + phased)).reshape(9, -1)
+    chances[ploidy == 1] = np.nan
+    chances[ploidy == 1, :alleles] = generator.dirichlet(np.ones(alleles), 3 * mixed)
+    chances[4] = np.nan
+    with BgenWriter(tmp_path / "g.bgen", 9, list("abcdefghi")) as writer:
+        writer.add_variant("v", "rs1", "X", 1, list("ACG")[:alleles], chances, ploidy, bool(phased), bits)
+    with BgenReader(tmp_path / "g.bgen") as reader:
+        stored = reader[0].probabilities
+    copies = (
+        np.tile(np.eye(alleles), (2, 1)) if phased else np.array([np.bincount(own, None, alleles) for own in pairs])
+    )
+    for haploid in (1, 2):
+        expected = np.where(ploidy[:, None] == 1, haploid * stored[:, :alleles], stored @ copies)
+        np.testing.assert_allclose(read(tmp_path / "g.bgen", haploid=f"0/{haploid}").T, expected[:, 1:], atol=1e-6)
 
 
 def test_haploid_dosages_on_either_scale(tmp_path):

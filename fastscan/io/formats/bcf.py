@@ -106,7 +106,8 @@ class Bcf(VariantCalls):
                 if "GT" in fields:
                     calls[row] = split_calls(self._calls(site, fields["GT"])[None], np.array([alt]))[0]
                 for field, name in enumerate(DOSAGE_FIELDS, kernels.DS):
-                    if values is not None and name in fields:
+                    # plink2 gives every uncertain sample a DS, and some versions garble the HDS beside it.
+                    if values is not None and name in fields and not (name == "HDS" and self._by_plink):
                         numbers = self._numbers(site, name, fields)
                         variants.marks[row] |= kernels.fill_dosages(
                             field, numbers, len(site.alleles), alt, calls[row], values[row]

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ from fastscan.io.formats import vcf_kernels as kernels
 from fastscan.io.formats.bcf import Bcf
 from fastscan.io.formats.variant_calls import DOSAGE_FIELDS, VariantCalls
 from fastscan.io.recognition.description import Description, Format, by_suffix
-from fastscan.io.text.files import absolute, open_bytes, reading
+from fastscan.io.text.files import absolute, open_raw, reading
 
 _COLUMNS = re.compile(rb"[^\t\n]+\t\d+\t(?:[^\t\n]*\t){7}")
 _LAST_HEADER_LINE = re.compile(rb"^(?:\xef\xbb\xbf)?#CHROM[^\n]*(?=\n)|^[^#\r\n\xef]", re.MULTILINE)
@@ -131,9 +132,10 @@ def _places(keys: str, dosages: bool) -> tuple[int, ...]:
 
 def read(found: Description) -> VariantCalls:
     file = absolute(found.look.source)
-    with open_bytes(file) as stream, reading(file):
-        binary = stream.peek(3).startswith(b"BCF")
-    return Bcf(file) if binary else Vcf(file)
+    with reading(file), open_raw(file) as stream:
+        start = stream.read(1 << 12)
+        start = zlib.decompressobj(31).decompress(start, 3) if start.startswith(b"\x1f\x8b") else start
+    return Bcf(file) if start.startswith(b"BCF") else Vcf(file)
 
 
 FORMAT = Format("genotypes", by_suffix("VCF or BCF", ".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst", ".bcf"), read)
