@@ -22,6 +22,7 @@ USUAL = (
     "coexpression",
     "subtypes",
     "calibration",
+    "imputed",
     "exclusivity",
     "reading",
     "cores",

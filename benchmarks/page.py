@@ -14,6 +14,7 @@ PAGE = "performance.md"
 _TABLES = {
     "whole": ("whole",),
     "ratios": ("survival", "coexpression", "subtypes", "calibration", "exclusivity", "reading"),
+    "imputed": ("imputed",),
     "cores": ("cores",),
     "tiles": ("tiles",),
     "growth": ("growth",),

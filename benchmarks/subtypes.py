@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from fastscan import subtypes
 from fastscan.subtypes import naive
 from fastscan.subtypes.simulation import COVARIATES, MARKERS
 
-_STUDY = {"status": "case", "markers": MARKERS, "covariates": COVARIATES}
+_STUDY: dict[str, Any] = {"status": "case", "markers": MARKERS, "covariates": COVARIATES}
 
 
 def _plink_rates(bed: Path, people: pd.DataFrame, variants: int, hit: str) -> dict[str, float]:
@@ -35,7 +36,7 @@ def _plink_rates(bed: Path, people: pd.DataFrame, variants: int, hit: str) -> di
         seconds, _ = timed(partial(subprocess.run, command + mode, cwd=bed.parent, check=True, capture_output=True))
         rates[name] = variants / seconds
         found = pd.read_csv(next(bed.parent.glob("plink.case.glm.*")), sep="\t", index_col="ID")
-        logistic = subtypes.test(bed, people, **_STUDY, variants=[hit], quiet=True).hits["case_control_se"][0]  # type: ignore[arg-type]
+        logistic = subtypes.test(bed, people, **_STUDY, variants=[hit], quiet=True).hits["case_control_se"][0]
         agree(found.loc[hit, "LOG(OR)_SE"], logistic, 0.02, name)
     return rates
 
@@ -94,7 +95,7 @@ def run(setting: Setting) -> Iterator[Row]:
         test="mtop",
         fixed="ER",
         calibration="none",
-        quiet=True,  # type: ignore[arg-type]
+        quiet=True,
     )
     agree(papers.hits.loc[0, list(expected)], list(expected.values()), 1e-6, "naive MTOP")
     yield Row("MTOP's refit", "variants", mixed.record["refitted_in_pass"] / refitting, {"naive": 1 / naive_seconds})

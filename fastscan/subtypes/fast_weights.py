@@ -62,9 +62,8 @@ class FastWeights:
         linear[flipped, : self._weights.columns] *= -1
         return self._assembled(linear, sums[:, : self._curvature.shape[1]])
 
-    def of_dosages(self, centred: np.ndarray) -> tuple[Scores, np.ndarray]:
-        centred = centred.astype(np.float32, copy=False)
-        return self._assembled(centred @ self._linear, (centred * centred) @ self._curvature)
+    def of_dosages(self, centred: np.ndarray, squared: np.ndarray) -> tuple[Scores, np.ndarray]:
+        return self._assembled(centred @ self._linear, squared @ self._curvature)
 
     def _assembled(self, linear: np.ndarray, squared: np.ndarray) -> tuple[Scores, np.ndarray]:
         size = self._weights.columns

@@ -1,13 +1,13 @@
 """Tests a block of variants: counts, status, scores and p-values, in float32 or exactly."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from fastscan.io.contents.blocks import MISSING_CODE, Block, pack_codes
 from fastscan.subtypes import statistics
 from fastscan.subtypes.calibrator import Calibrator
+from fastscan.subtypes.centring import centre
 from fastscan.subtypes.fast_weights import FastWeights
 from fastscan.subtypes.inputs import Study
 from fastscan.subtypes.model import Fit, NoConvergence, Term, maximised
@@ -41,7 +41,7 @@ class Tester:
     def dosages(self, block: Block) -> np.ndarray:
         """The analysed people's dosages, NaN where missing."""
         values = block.dosages(self._samples)
-        return values if self._people == self._samples else values[:, self.study.columns]
+        return values if self._people == self._samples else values.take(self.study.columns, axis=1)
 
     def screen(self, block: Block) -> Tested:
         """In float32, but for variants whose V is too close to singular for that."""
@@ -49,7 +49,7 @@ class Tester:
 
     def exact(self, block: Block) -> Tested:
         """In float64. Variants that are merely too rare get scores too, as a meta-analysis can use them."""
-        return self._in_pieces(block, partial(self._dosage_piece, exact=True), exact=True)
+        return self._in_pieces(block, self._exact_piece, exact=True)
 
     def refit(self, block: Block, tested: Tested, chosen: np.ndarray) -> None:
         """Replace the `chosen` rows' MTOP screen by the paper's test, with its two refits and exact tails."""
@@ -82,7 +82,7 @@ class Tester:
 
     def centred(self, block: Block) -> np.ndarray:
         """Dosages less their mean, which is what a missing one takes."""
-        return _centre(self.dosages(block), float)[0]
+        return _centre(self.dosages(block))[0]
 
     @staticmethod
     def _with_variant(fit: Fit, dosage: np.ndarray, design: np.ndarray) -> Fit:
@@ -102,14 +102,25 @@ class Tester:
         scores, diagonal = self._fast.of_calls(words[chosen], 2 * rows["frequency"][chosen])
         return rows, live, scores.u, scores.v, diagonal
 
-    def _dosage_piece(self, block: Block, *, exact: bool = False) -> Piece:
+    def _dosage_piece(self, block: Block) -> Piece:
+        values, tally = np.ascontiguousarray(block.values, np.float32), np.empty((len(block.values), 3))
+        centred, squared = np.empty((2, len(values), self._people), np.float32)
+        centre(values, self.study.columns, centred, squared, tally)
+        rows = statistics.blank_rows(tally[:, 0].astype(int), tally[:, 1], self._people)
+        statistics.set_status(rows, tally[:, 2] > 0, self.limits)
+        live = rows["status"] <= LOW_COUNT
+        chosen = slice(None) if live.all() else live
+        scores, diagonal = self._fast.of_dosages(centred[chosen], squared[chosen])
+        return rows, live, scores.u, scores.v, diagonal
+
+    def _exact_piece(self, block: Block) -> Piece:
         values = self.dosages(block)
-        centred, called, total = _centre(values, float if exact else np.float32)
+        centred, called, total = _centre(values)
         rows = statistics.blank_rows(called, total, self._people)
         statistics.set_status(rows, np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1), self.limits)
-        live = (rows["status"] <= LOW_COUNT) | ((rows["status"] == TOO_RARE) & exact)
+        live = (rows["status"] <= LOW_COUNT) | (rows["status"] == TOO_RARE)
         centred = centred if live.all() else centred[live]
-        scores, diagonal = self._weights.scores(centred) if exact else self._fast.of_dosages(centred)
+        scores, diagonal = self._weights.scores(centred)
         return rows, live, scores.u, scores.v, diagonal
 
     def _in_pieces(self, block: Block, summed: Callable[[Block], Piece], *, exact: bool) -> Tested:
@@ -142,12 +153,12 @@ class Tester:
         return Tested(rows, scores, parts)
 
 
-def _centre(values: np.ndarray, dtype: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _centre(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The centred dosages, and for each variant the number and the sum of those that are known."""
-    centred: np.ndarray = values.astype(dtype)
+    centred: np.ndarray = values.astype(float)
     gaps = np.isnan(values)
     centred[gaps] = 0
     called, total = values.shape[1] - np.count_nonzero(gaps, axis=1), centred.sum(axis=1, dtype=float)
-    centred -= (total / np.maximum(called, 1)).astype(dtype)[:, None]
+    centred -= (total / np.maximum(called, 1))[:, None]
     centred[gaps] = 0
     return centred, called, total

@@ -231,8 +231,9 @@ def test_a_file_for_each_chromosome(study, by_chromosome, tmp_path):
     assert list(rows_of(tmp_path / "whole")["variant_id"]) == list(truth.index)
     pd.testing.assert_frame_equal(*(own[["variant_id", "n", "statistic"]] for own in (result.hits, expected)))
     assert any("chrX.pgen lacks 10 of the 801" in line for line in result.record["warnings"])
+    study[1].to_csv(table := tmp_path / "people.csv")
     for shard in "12":
-        subtypes.scan(f"{by_chromosome}/chr*", study[1], **OPTIONS, shard=f"{shard}/2", out=tmp_path / shard)
+        subtypes.scan(f"{by_chromosome}/chr*", table, **OPTIONS, shard=f"{shard}/2", out=tmp_path / shard)
     merged = fastscan.merge([tmp_path / "1", tmp_path / "2"], out=tmp_path / "merged", no_report=True, quiet=True)
     pd.testing.assert_frame_equal(merged.hits, result.hits)
 
