@@ -187,17 +187,17 @@ def _power(setting: Setting) -> Iterator[str]:
             np.sqrt(40 / ((sampler.outcomes @ direction).var() * own * (1 - own / 2 / len(sampler.people))))
             for own in ALLELES
         ]
-        dosages = [
-            sampler.associated(own, draws, size * direction) for own, size in zip(ALLELES[1:], sizes[1:], strict=True)
-        ]
+        # The paper's test is lopsided, so an allele that raises the risk alone would flatter it.
+        effects = [(own, sign * size) for sign in (1, -1) for own, size in zip(ALLELES[1:], sizes[1:], strict=True)]
+        dosages = [sampler.associated(own, draws, size * direction) for own, size in effects]
         found = printed(setting.folder / "power", np.concatenate(dosages), sampler, Trial())
-        for at, count in enumerate(ALLELES[1:]):
+        for at, (count, size) in enumerate(effects):
             own, powers = null[null["alleles"] == count], []
             for column in ("p_value", "asymptotic_p"):
                 ranked = own.dropna(subset=column).sort_values(column)
                 cutoff = np.interp(LEVELS[-1], ranked["weight"].cumsum(), ranked[column])
                 powers.append(float((found[column][at * draws : (at + 1) * draws] < cutoff).mean()))
-            rows.append([name, count, float(np.exp(sizes[at + 1])), *powers])
+            rows.append([name, count, float(np.exp(size)), *powers])
     header = ["cohort", "minor alleles", "odds ratio", "calibrated FTOP", "the paper's"]
     yield table(f"Power at a true false-positive rate of 5e-8, for {draws:,} variants a row:", header, rows)
 

@@ -11,11 +11,9 @@ import pandas as pd
 from scipy import stats
 
 import fastscan
-from benchmarks import subtype_validation
+from benchmarks import coexpression_validation, subtype_validation
 from benchmarks.measuring import QUIET, Setting, data_folder, table
-from fastscan import coexpression, exclusivity, survival
-from fastscan.coexpression import model as modules
-from fastscan.coexpression.marginal import normal_scores
+from fastscan import exclusivity, survival
 from fastscan.survival.life_table import population_curve
 from fastscan.survival.model import Sums
 from fastscan.survival.simulation import draw_survival
@@ -95,39 +93,6 @@ def check_survival(setting: Setting) -> Iterator[str]:
     )
 
 
-def check_coexpression(setting: Setting) -> Iterator[str]:
-    count, generator, rows = setting.pick(5000, 50), np.random.default_rng(0), []
-    variants = {"correlations differ": 0.99, "variances too": 0.97, "means too": 0.95, "nothing differs": 0.74}
-    for name, papers in variants.items():
-        found = []
-        for samples in (100, 500):
-            cells = np.arange(samples) % 4
-            rho = generator.uniform(-0.9, 0.9, (count, 4))[:, cells * (name != "nothing differs")]
-            x, noise = generator.normal(size=(2, count, samples))
-            pair = np.array([x, rho * x + np.sqrt(1 - rho**2) * noise])
-            pair *= generator.uniform(0.5, 1.5, (2, count, 4))[:, :, cells] if name == "variances too" else 1
-            pair += generator.uniform(-0.5, 0.5, (2, count, 4))[:, :, cells] if name == "means too" else 0
-            cross = modules.Cross(normal_scores(pair.reshape(-1, samples)), np.array([cells >> 1, cells & 1], np.uint8))
-            sums = modules.cell_sums(cross, np.arange(count)[:, None] * [1, 1, 0, 0] + [0, count, 0, 1])
-            found.append(
-                float(np.corrcoef(modules.pa_score(sums), modules.likelihood_ratios(sums, np.inf)[:, -1])[0, 1])
-            )
-        rows.append([name, *found, papers])
-    yield table(
-        f"Correlation of PA with LR(0123) over {count:,} modules:",
-        ["between cells", "100 samples", "500 samples", "paper"],
-        rows,
-    )
-    if folder := setting.real("yeast"):
-        files = (folder / f"smith2008_{name}.tsv.gz" for name in ("genotypes", "expression_glucose"))
-        hit = coexpression.test(*files, module=["YGL121C", "YMR239C", "M2387", "M2759"], **QUIET).hits.iloc[0]
-        yield table(
-            "GPG1 and RNT1 in glucose:",
-            ["loci", "PA", "pattern", "p"],
-            [["M2387, M2759", hit["pa_score"], hit["pattern"], hit["p_value"]]],
-        )
-
-
 def check_exclusivity(setting: Setting) -> Iterator[str]:
     repeats, generator, genes = setting.pick(200, 3), np.random.default_rng(0), ["G1", "G2", "G3", "G4"]
     rates: dict[str, Any] = {"false_positive": 0.02, "false_negative": 0.1}
@@ -185,7 +150,7 @@ def check_exclusivity(setting: Setting) -> Iterator[str]:
 
 PARTS = {
     "survival": check_survival,
-    "coexpression": check_coexpression,
+    "coexpression": coexpression_validation.check,
     "subtypes": subtype_validation.check,
     "exclusivity": check_exclusivity,
 }

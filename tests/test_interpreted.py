@@ -39,7 +39,7 @@ def test_coexpression():
     calls, values = modules.make_cross(0, loci=6)
     settings = {"min_cell": 8, "max_p": 1e-3, "pa_cutoff": 9}
     expected = coexpression.naive.scan(coexpression.naive.normal_scores(values), calls, **settings)
-    hits = coexpression.scan(*modules.frames(calls, values), all_modules=True, **settings, **QUIET).hits
+    hits = coexpression.scan(*modules.frames(calls, values), all_modules=True, max_ties=1, **settings, **QUIET).hits
     assert len(hits) and sorted(modules.numbered(hits)) == sorted(expected[modules.KEYS].to_numpy().tolist())
     np.testing.assert_allclose(hits["p_value"], np.sort(expected["p_value"]), rtol=1e-8)
 

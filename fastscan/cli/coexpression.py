@@ -6,9 +6,9 @@ from fastscan.cli.build import command
 from fastscan.cli.show import row_by_row, scan_summary
 from fastscan.coexpression import options
 
-_COLUMNS = ("gene_", "locus_", "pa_score", "pattern", "statistic", "p_value", "modules", "fdr")
+_COLUMNS = ("gene_", "locus_", "pattern", "p_value", "modules", "fdr", "q_value", "robust_p", "influential_sample")
 
-group = click.Group("coexpression", help="Pairs of loci that change two genes' correlation (PA-score).")
+group = click.Group("coexpression", help="Loci, or pairs of loci, that change two genes' correlation (PA-score).")
 group.add_command(
     command(
         "scan",

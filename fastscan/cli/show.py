@@ -17,6 +17,8 @@ def scan_summary(*columns: str) -> Any:
             click.echo(f"Tests: {estimate['size']:,} {estimate['unit']}")
             click.echo(f"Estimated time: {duration(estimate['seconds'])} on {estimate['cores']} cores")
             click.echo(f"Estimated memory: {estimate['memory_bytes'] / 1e9:.1f} GB")
+            for remark in estimate["remarks"]:
+                click.echo(remark)
         elif len(result.hits) and not result.record["options"]["quiet"]:
             click.echo(readable(result.hits.head(_SHOWN_HITS), columns))
 

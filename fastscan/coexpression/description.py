@@ -4,8 +4,8 @@ from typing import Any
 
 READING = (
     "Two loci split the samples into the cells 00, 01, 10 and 11, and r is the two genes' correlation in each. Cells "
-    "with the same digit in the pattern share a correlation. With small cells the p-values are optimistic: trust the "
-    "false discovery rate from permutations."
+    "with the same digit in the pattern share a correlation; one locus has only the cells 00 and 10. One odd sample "
+    "can make a small p-value, so read robust_p, which leaves it out, and the false discovery rate, q_value."
 )
 CITATIONS = ("Wang L, Zheng W, Zhao H, Deng M (2013). PLoS Genet 9(3):e1003414.",)
 
@@ -19,6 +19,20 @@ def methods(record: dict[str, Any]) -> str:
         f"Wilcoxon p of at most {options['marginal_p']:g} were excluded.",
         f"A hit had a likelihood-ratio p under {options['max_p']:g}, which neither locus explained alone.",
     ]
+    if options.get("loci") == 1:
+        sentences = [
+            f"Loci were tested for an effect on the correlation of pairs of genes, by the model of Wang et al. (2013) "
+            f"in fastscan {record['version']}, on normal scores of {record['samples']['used']:,} samples.",
+            sentences[1].replace("A pair of loci", "A locus"),
+            f"A hit had a likelihood-ratio p under {options['max_p']:g}.",
+        ]
+    if options.get("robust"):
+        sentences.append("It had to reach that both with and without the gene pair's most influential sample.")
+    if removed := [
+        *record.get("covariates", ()),
+        *[f"{options.get('factors')} factors"] * bool(options.get("factors")),
+    ]:
+        sentences.append(f"Each gene was first regressed on {', '.join(removed)}.")
     if "loci" in record:
         screen = "an exact bound" if record["pa_cutoff"] is None else f"a PA-score above {record['pa_cutoff']:g}"
         sentences.append(
@@ -26,6 +40,10 @@ def methods(record: dict[str, Any]) -> str:
             f"{record['loci']:,} "
             f"loci for {record['genes']:,} genes. The {record['tests']:,} modules were screened by {screen}, and "
             f"{record['gene_pairs']:,} gene pairs had a hit."
+        )
+    if "expected_gene_pairs" in record:
+        sentences.append(
+            f"From a sample of the scan with shuffled samples, chance would give {record['expected_gene_pairs']:.2g}."
         )
     if record.get("fdr") is not None:
         sentences.append(

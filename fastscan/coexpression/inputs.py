@@ -1,18 +1,20 @@
 """From files to normal scores and complete two-class markers of the same samples."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from fastscan.coexpression.expression import Nuisance, adjusted_scores, usable_genes
 from fastscan.coexpression.loci import filled, two_classes
-from fastscan.coexpression.marginal import normal_scores
 from fastscan.coexpression.markers import read_markers
 from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.covariate_tables import covariate_sheets, read_covariates
 from fastscan.io.cohorts.crosses import CrossInputs, read_cross
 from fastscan.io.cohorts.roster import Roster, read_sample_table
-from fastscan.io.cohorts.sheets import Sheet
+from fastscan.io.meaning.covariates import Covariate, design_columns, standardised
 from fastscan.io.meaning.read_counts import warn_of_raw_counts
 from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
@@ -26,16 +28,26 @@ class Inputs:
     scores: np.ndarray
     markers: np.ndarray
     calls: np.ndarray
+    samples: np.ndarray
+    covariates: list[str]
     #: Both are None without a map.
     chromosomes: np.ndarray | None
     positions: np.ndarray | None
+
+
+class _Samples(NamedTuple):
+    in_genotypes: np.ndarray
+    in_expression: np.ndarray
+    covariates: list[Covariate]
+    #: Whether a table shows that they are of both sexes.
+    both_sexes: bool
 
 
 def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
     with run.timed("read"):
         cross = read_cross(options.genotypes, options.expression, options.reading(), options.codes)
         genotypes, expression = cross.genotypes, cross.expression
-        mine, theirs, both_sexes = _shared_samples(cross, options, run)
+        mine, theirs, covariates, both_sexes = _shared_samples(cross, options, run)
         if len(mine) > MOST_SAMPLES:
             raise InputError(f"There are {len(mine):,} samples, and the limit is {MOST_SAMPLES:,}. Give fewer.")
         if isinstance(options, TestOptions):
@@ -47,57 +59,57 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
         warn_of_raw_counts(expression, theirs)
         markers = read_markers(cross, options, mine, both_sexes=both_sexes)
     with run.timed("prepare"):
-        calls = two_classes(markers.classes, options.collapse, genotypes.name)
+        calls, ids = two_classes(markers.classes, options.collapse, genotypes.name), genotypes.samples[mine]
         blank = {"no genotypes": np.isnan(calls).all(axis=0), "no expression": np.isnan(values).all(axis=0)}
-        samples = run.ledger.keep(genotypes.samples[mine], blank)
-        calls, values = calls[:, samples], values[:, samples]
-        typed = _complete_enough(calls, markers.names, "markers", options)
-        names, _, chromosomes, positions, mapped = markers.take(typed)
-        if gaps := np.isnan(calls[typed]).sum():
+        used = run.ledger.keep(ids, blank | {f"missing {own.name}": own.missing for own in covariates})
+        typed = _complete_enough(calls[:, used], markers.names, "markers", options)
+        calls, (names, _, chromosomes, positions, mapped) = calls[typed][:, used], markers.take(typed)
+        if gaps := np.isnan(calls).sum():
             log.info(
                 f"{gaps:,} missing calls take the value of the nearest typed marker"
                 + ("." if mapped else ", in input order.")
             )
-        calls = filled(calls[typed], chromosomes, positions)
-        complete = run.ledger.keep(
-            np.array(run.ledger.used, object), {"a chromosome without any call": np.isnan(calls).any(axis=0)}
-        )
-        calls, values = calls[:, complete].astype(np.uint8, order="C"), values[:, complete]
-        measured = _complete_enough(values, genes, "genes", options)
-        genes, scores = genes[measured], normal_scores(values[measured])
-        if gaps := np.isnan(values[measured]).sum():
+        calls = filled(calls, chromosomes, positions)
+        complete = run.ledger.keep(ids[used], {"a chromosome without any call": np.isnan(calls).any(axis=0)})
+        calls, used = calls[:, complete].astype(np.uint8, order="C"), used[complete]
+        measured = _complete_enough(values[:, used], genes, "genes", options)
+        genes, values = genes[measured], values[measured][:, used]
+        if gaps := np.isnan(values).sum():
             log.info(f"{gaps:,} missing expression values get the normal score 0.")
-        varying = scores.any(axis=1)
-        if not varying.all():
-            log.info(f"Dropped {(~varying).sum():,} constant genes: {examples(genes[~varying])}.")
+        usable = usable_genes(genes, values, options.max_ties)
+        adjusted, columns = standardised(design_columns(covariates, used), np.zeros(len(used), np.int64))
+        # The factors are of all genes, so that a gene's scores do not depend on --genes.
+        everything = expression.values()[:, theirs[used]] if options.factors else values
+        genes, scores = genes[usable], adjusted_scores(values[usable], Nuisance(columns, options.factors, everything))
+        if not (varying := scores.any(axis=1)).all():
+            log.warning(f"Dropped {examples(genes[~varying])}, which the covariates explain wholly.")
         if varying.sum() < 2:
             raise InputError(
                 f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check "
-                f"--genes and --max-missing."
+                f"--genes, --max-missing and --max-ties."
             )
-    return Inputs(
-        genes[varying], scores[varying], names, calls, *((chromosomes, positions) if mapped else (None, None))
-    )
+    places = (chromosomes, positions) if mapped else (None, None)
+    return Inputs(genes[varying], scores[varying], names, calls, ids[used], adjusted, *places)
 
 
-def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Their columns in the genotypes and in the expression, and whether they are known to be of both sexes."""
-    text, table = options.reading().text, None
-    if options.samples is not None:
-        table = read_sample_table(options.samples, text)
-    elif options.where and cross.files and cross.files.table:
-        table = cross.files.table()
-    sheets = [] if table is None else [Sheet(table, (), options.id)]
+def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> _Samples:
+    text, own = options.reading().text, cross.files.table() if cross.files and cross.files.table else None
+    table = own if options.samples is None else read_sample_table(options.samples, text)
+    wanted = options.samples is not None or options.where or options.covariates
+    sheets, homes = covariate_sheets(table if wanted else None, (), options.adjusting(), options.id, text)
     roster = Roster(run.ledger, options.selection()._replace(table_option="--samples"), text, sheets)
     roster.meet({*cross.genotypes.samples, *cross.expression.samples})
     mine, theirs = roster.shared(*((own.name, own.samples) for own in (cross.genotypes, cross.expression)))
-    rows, tables = roster.rows(cross.genotypes.samples[mine], cross.genotypes.name)
-    kept = np.sort(rows)
-    is_parent = np.isin(cross.genotypes.samples[mine[kept]], options.parents)
-    run.ledger.drop(cross.genotypes.samples[mine[kept[is_parent]]], "a parent")
-    tables = tables or ([cross.files.table()] if cross.files and cross.files.table else [])
-    sexes = [set(own.text(column)[~own.missing(column)]) for own in tables if (column := own.find("sex", "gender"))]
-    return mine[kept[~is_parent]], theirs[kept[~is_parent]], any(len(own) > 1 for own in sexes)
+    ids = cross.genotypes.samples[mine]
+    rows, tables = roster.rows(ids, cross.genotypes.name)
+    order = np.argsort(rows)
+    is_parent = np.isin(ids[rows[order]], options.parents)
+    run.ledger.drop(ids[rows[order[is_parent]]], "a parent")
+    kept, tables = rows[order[~is_parent]], [table.take(order[~is_parent]) for table in tables]
+    described = tables if wanted or own is None else [own]
+    sexes = [set(own.text(name)[~own.missing(name)]) for own in described if (name := own.find("sex", "gender"))]
+    covariates = read_covariates(tables, homes, options.adjusting())
+    return _Samples(mine[kept], theirs[kept], covariates, any(len(found) > 1 for found in sexes))
 
 
 def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:

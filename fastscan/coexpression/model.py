@@ -1,6 +1,7 @@
 """The exact statistics of Epistasis-2D (Wang, Zheng, Zhao and Deng 2013), in float64.
 
-A module is a row (gene, gene, locus, locus). Its four cells are numbered 2 * first call + second call.
+A module is a row (gene, gene, locus, locus). Its four cells are numbered 2 * first call + second call. A module of
+one locus names it twice.
 """
 
 import math

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-__all__ = ["PATTERNS", "deviance", "likelihood_ratios", "normal_scores", "pa_score", "scan"]
+__all__ = ["PATTERNS", "deviance", "likelihood_ratios", "normal_scores", "pa_score", "robust_p", "scan", "scan_loci"]
 
 PATTERNS = "0011 0101 0001 0010 0100 0111 0110 0012 0102 0112 0120 0121 0122 0123".split()
 
@@ -69,12 +69,7 @@ def scan(
 
     With `pa_cutoff` None there is no screen.
     """
-    linked = np.zeros((len(scores), len(calls)), bool)
-    for locus, call in enumerate(calls):
-        if 0 < call.sum() < len(call):
-            test = stats.mannwhitneyu(scores[:, call == 0], scores[:, call == 1], axis=1, method="asymptotic")
-            linked[:, locus] = test.pvalue <= marginal_p
-    rows, least = [], stats.chi2.isf(max_p, 1)
+    linked, rows, least = _linked(scores, calls, marginal_p), [], stats.chi2.isf(max_p, 1)
     for genes in itertools.combinations(range(len(scores)), 2):
         x, y = scores[list(genes)]
         for loci in itertools.combinations(range(len(calls)), 2):
@@ -92,6 +87,43 @@ def scan(
     return pd.DataFrame(
         rows, columns=["gene_1", "gene_2", "locus_1", "locus_2", "pa_score", "pattern", "statistic", "p_value"]
     )
+
+
+def scan_loci(
+    scores: np.ndarray, calls: np.ndarray, *, min_cell: int = 15, marginal_p: float = 0.001, max_p: float = 1e-12
+) -> pd.DataFrame:
+    """Likewise for single loci, without a screen."""
+    linked, rows = _linked(scores, calls, marginal_p), []
+    for genes in itertools.combinations(range(len(scores)), 2):
+        x, y = scores[list(genes)]
+        for locus, call in enumerate(calls.astype(int)):
+            if np.bincount(call, minlength=2).min() < min_cell or linked[list(genes), locus].any():
+                continue
+            xx, yy, xy = (np.bincount(call, weights) for weights in (x * x, y * y, x * y))
+            if (xy**2 < (1 - 1e-9) * xx * yy).all():
+                ratio = likelihood_ratios(x, y, 2 * call, ["0011"])["0011"]
+                rows += [(*genes, locus, ratio, p)] if (p := stats.chi2.sf(ratio, 1)) < max_p else []
+    return pd.DataFrame(rows, columns=["gene_1", "gene_2", "locus_1", "statistic", "p_value"])
+
+
+def robust_p(x: np.ndarray, y: np.ndarray, cells: np.ndarray, patterns: list[str] = PATTERNS[2:]) -> tuple[float, int]:
+    """The larger of the least p with and without the influential sample, and that sample."""
+    u, v = stats.zscore(x), stats.zscore(y)
+    sample = int(np.abs(u * v - np.mean(u * v) * (u**2 + v**2) / 2).round(10).argmax())
+    least = []
+    for kept in (np.ones(len(x), bool), np.arange(len(x)) != sample):
+        ratios = likelihood_ratios(x[kept], y[kept], cells[kept], patterns)
+        least.append(min(stats.chi2.sf(ratio, len(set(pattern)) - 1) for pattern, ratio in ratios.items()))
+    return max(least), sample
+
+
+def _linked(scores: np.ndarray, calls: np.ndarray, marginal_p: float) -> np.ndarray:
+    linked = np.zeros((len(scores), len(calls)), bool)
+    for locus, call in enumerate(calls):
+        if 0 < call.sum() < len(call):
+            test = stats.mannwhitneyu(scores[:, call == 0], scores[:, call == 1], axis=1, method="asymptotic")
+            linked[:, locus] = test.pvalue <= marginal_p
+    return linked
 
 
 def _epistatic_pattern(ratios: dict[str, float], max_p: float) -> tuple[str, float, float] | None:

@@ -5,11 +5,14 @@ from typing import Any, Literal
 
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
-from fastscan.io.options import CrossOptions
+from fastscan.io.options import CovariateFileOptions, CrossOptions
 from fastscan.options import Names, Source, option
 
+#: The share of tied values up to which the test keeps its error rate (docs/validation.md).
+BEARABLE_TIES = 0.3
 
-class ModuleOptions(CrossOptions):
+
+class ModuleOptions(CovariateFileOptions, CrossOptions):
     expression: Source = option(
         "Matrix or store of gene expression, or a cross's phenotypes.", kind="file", kw_only=False
     )
@@ -29,9 +32,29 @@ class ModuleOptions(CrossOptions):
         default=False,
         kind="flag",
     )
-    min_cell: int = option(
-        "Samples that each of a locus pair's four cells needs.", default=15, kind="int", low=4, metavar="N"
+    loci: int = option(
+        "Loci in a module: 2 for epistasis, or 1 for co-expression QTLs.",
+        default=2,
+        kind="int",
+        low=1,
+        high=2,
+        metavar="1|2",
     )
+    robust: bool = option(
+        "Filter and rank by robust_p, which does not rest on one odd sample.", default=False, kind="flag"
+    )
+    factors: int = option(
+        "Principal components of the expression to regress out of each gene.", default=0, kind="int", low=0, metavar="K"
+    )
+    max_ties: float = option(
+        "Set a gene aside if a larger share of samples have one and the same value.",
+        default=BEARABLE_TIES,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
+    )
+    min_cell: int = option("Samples that each cell of the loci needs.", default=15, kind="int", low=4, metavar="N")
     marginal_p: float = option(
         "Drop a module if a gene is linked to one of its loci alone at this p; 0 drops none.",
         default=0.001,
@@ -86,13 +109,19 @@ class ScanOptions(ModuleOptions, engine.ScanOptions):
 
 class TestOptions(ModuleOptions, engine.OutputOptions):
     module: Sequence[str] = option(
-        "Two genes, then two markers.", kind="words", argument=True, metavar="GENE GENE LOCUS LOCUS"
+        "Two genes, then two markers, or one with --loci 1.",
+        kind="words",
+        argument=True,
+        metavar="GENE GENE LOCUS LOCUS",
     )
 
     def check(self) -> None:
         super().check()
-        if len(self.module) != 4:
-            raise InputError(f"A module is two genes and two markers, not {len(self.module)} names. Give all four.")
+        if len(self.module) != 2 + self.loci:
+            raise InputError(
+                f"A module is two genes and two markers, or with --loci 1 one marker, not {len(self.module)} names. "
+                f"Give {'all four' if self.loci == 2 else 'three'}."
+            )
 
 
 class SimulateOptions(engine.SimulationOptions):

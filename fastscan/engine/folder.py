@@ -31,6 +31,7 @@ RESULT_FILES = (
     "scores.bin",
     "odds_ratios.tsv",
     "posteriors.tsv",
+    "hotspots.tsv",
 )
 _PARTS = tuple(name + ending for name in RESULT_FILES for ending in (".part", ".revised.part"))
 

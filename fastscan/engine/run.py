@@ -198,6 +198,7 @@ class Run:
         seconds = share * core_seconds(scan, pilot_floor(scan, Threads(usable_cores())))
         memory = peak_memory() + cores * scan.tile_bytes
         estimate = {"size": size, "unit": scan.unit, "cores": cores, "seconds": seconds, "memory_bytes": memory}
+        estimate["remarks"] = scan.remarks()
         raise EndsEarly(Result(pd.DataFrame(), self._record({"estimate": estimate})))
 
     def _connect(self) -> Executor:

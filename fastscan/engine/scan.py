@@ -46,6 +46,10 @@ class Scan(ABC):
         """How to make the scan smaller."""
         return "Scan fewer features."
 
+    def remarks(self) -> list[str]:
+        """What else --dry-run should say."""
+        return []
+
     def size(self) -> int:
         """The size of all tiles together."""
         return sum(size for _, size in self.tiles())

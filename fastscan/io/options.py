@@ -2,10 +2,10 @@
 
 import codecs
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from fastscan.errors import InputError
-from fastscan.io.settings import Calling, Counting, Selection
+from fastscan.io.settings import Adjusting, Calling, Counting, Selection
 from fastscan.io.text.settings import Axes, Reading, Text
 from fastscan.options import Names, Options, Source, option
 
@@ -95,6 +95,19 @@ class CovariateOptions(Options):
     )
 
 
+class CovariateFileOptions(CovariateOptions):
+    covariates: Names = option(
+        "Columns to adjust for.  [default: all those of --covariate-file]", default=(), kind="names", metavar="COL,COL"
+    )
+    covariate_file: Source | Sequence[Source] | None = option(
+        "Table of covariates. May be repeated.  [default: none]", default=None, kind="files", usually_one=True
+    )
+
+    def adjusting(self) -> Adjusting:
+        files: Any = self.covariate_file
+        return Adjusting(self.covariates, files or (), self.categorical)
+
+
 class ClassOptions(Options):
     classes: Names = option(
         "The variant classes that count: the file's own, or truncating, missense and the like.  [default: nonsilent]",
@@ -159,7 +172,7 @@ class CrossOptions(CodeOptions, InputOptions):
         kind="file",
     )
     samples: Source | None = option(
-        "Table of samples, for --where.  [default: R/qtl's own, if any]", default=None, kind="file"
+        "Table of samples, for --where and --covariates.  [default: R/qtl's own, if any]", default=None, kind="file"
     )
 
 

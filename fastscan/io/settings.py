@@ -37,3 +37,9 @@ class VariantSelection(NamedTuple):
     exclude: Any = None
     filters: Sequence[str] = ()
     min_info: float = 0
+
+
+class Adjusting(NamedTuple):
+    names: Sequence[str] = ()
+    files: Sequence[Any] = ()
+    categorical: Sequence[str] = ()

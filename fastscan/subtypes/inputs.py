@@ -6,12 +6,13 @@ import numpy as np
 
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.covariate_tables import read_covariates
 from fastscan.io.cohorts.genotypes import open_genotypes
 from fastscan.io.cohorts.relatives import Relatives, read_kinship
 from fastscan.io.cohorts.roster import Assay, Roster
 from fastscan.io.cohorts.spellings import bare_id
 from fastscan.io.contents.genotypes import Genotypes
-from fastscan.io.meaning.covariates import design_columns, read_covariate, standardised
+from fastscan.io.meaning.covariates import design_columns, standardised
 from fastscan.io.meaning.markers import read_marker
 from fastscan.io.meaning.outcomes import read_outcome
 from fastscan.io.text.tables import find_column, spelled_out
@@ -54,16 +55,12 @@ def read_study(options: StudyOptions, run: Run) -> Study:
         places, tables = roster.rows(genotypes.samples[chosen], genotypes.name)
         order = np.argsort(places)
         columns, tables = chosen[places[order]], [table.take(order) for table in tables]
-        own, header = tables[0], [column for table in tables for column in table.header]
-        labels = [
-            find_column(header, name) or own.require(name, "--categorical")
-            for name in spelled_out(options.categorical, header)
-        ]
+        own = tables[0]
         status = read_outcome(own, status_column, options.status_coding, "--status-coding")
         markers = np.full((len(own), len(marker_columns)), np.nan)
         cases = np.flatnonzero(status == 1)
         markers[cases] = np.column_stack([read_marker(own.take(cases), column) for column in marker_columns])
-        covariates = [read_covariate(tables[home], column, labels) for column, home in homes.items()]
+        covariates = read_covariates(tables, homes, options.adjusting())
     with run.timed("prepare"):
         ids = genotypes.samples[columns]
         faults = {f"missing {status_column}": np.isnan(status)} | {f"missing {c.name}": c.missing for c in covariates}

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 
 from fastscan.engine import options as engine
 from fastscan.errors import InputError
-from fastscan.io.options import CovariateOptions, GenotypeOptions, InputOptions
+from fastscan.io.options import CovariateFileOptions, GenotypeOptions, InputOptions
 from fastscan.io.settings import VariantSelection
 from fastscan.options import Names, Options, Path, Source, option
 
@@ -35,7 +35,7 @@ class StoredOptions(Options):
     )
 
 
-class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions):
+class StudyOptions(CountOptions, CovariateFileOptions, GenotypeOptions, InputOptions):
     genotypes: Source | Sequence[Source] = option(
         "PLINK .bed or .pgen, VCF, BCF, BGEN, a store, or a matrix of dosages. For a file of each chromosome, repeat "
         "it or quote a glob.",
@@ -48,12 +48,6 @@ class StudyOptions(CountOptions, CovariateOptions, GenotypeOptions, InputOptions
     )
     status: str = option("Column that says who is a case.", metavar="COL")
     markers: Names = option("Columns of tumour markers.", kind="names", metavar="COL,COL")
-    covariates: Names = option(
-        "Columns to adjust for.  [default: all those of --covariate-file]", default=(), kind="names", metavar="COL,COL"
-    )
-    covariate_file: Source | Sequence[Source] | None = option(
-        "Table of covariates. May be repeated.  [default: none]", default=None, kind="files", usually_one=True
-    )
     condition: Names = option(
         "Variants to adjust for, by ID or as CHR:POS, or a file of them.  [default: none]",
         default=(),

@@ -7,8 +7,9 @@ from scipy import optimize, stats
 
 from fastscan import InputError, coexpression
 from fastscan.coexpression import model, naive, tiles
+from fastscan.coexpression.gene_pairs import Criteria
 from fastscan.coexpression.loci import filled
-from fastscan.coexpression.tiles import Criteria, ModuleScan
+from fastscan.coexpression.tiles import ModuleScan
 
 KEYS = ["gene_1", "gene_2", "locus_1", "locus_2"]
 
@@ -48,7 +49,7 @@ def test_scans_equal_brute_force(seed, screen):
     expected = naive.scan(naive.normal_scores(values), calls, pa_cutoff=9 if screen == "pa" else None, **settings)
     expected = expected.iloc[np.argsort(np.log(expected["p_value"]).round(8).to_numpy(), kind="stable")]
     inputs = frames(calls, np.vstack([values, np.ones(calls.shape[1])]))
-    settings |= {"screen": screen, "pa_cutoff": 9 if screen == "pa" else None, "quiet": True}
+    settings |= {"screen": screen, "pa_cutoff": 9 if screen == "pa" else None, "max_ties": 1, "quiet": True}
     everything = coexpression.scan(*inputs, all_modules=True, **settings)
     assert len(expected) > 5 and numbered(everything.hits) == expected[KEYS].to_numpy().tolist()
     assert list(everything.hits["pattern"]) == list(expected["pattern"])
@@ -72,7 +73,7 @@ def test_the_count_of_tests():
                 if all(stats.mannwhitneyu(x[c == 0], x[c == 1]).pvalue > 0.001 for c in (a, b))
             ]
             count += len(set(itertools.combinations(free, 2)) - {(0, 2), (1, 3)})
-    record = coexpression.scan(*frames(calls, values), min_cell=8, quiet=True).record
+    record = coexpression.scan(*frames(calls, values), min_cell=8, max_ties=1, quiet=True).record
     assert (record["tests"], record["skipped"]) == (count, 21 * 36 - count)
 
 
@@ -124,7 +125,7 @@ def test_each_module_passes_at_its_own_bound():
 
 
 def test_a_sweep_goes_on_where_its_list_filled(monkeypatch):
-    monkeypatch.setattr(tiles, "_EXACT_BATCH", 1)
+    monkeypatch.setattr(tiles, "EXACT_BATCH", 1)
     cross, modules, bounds = all_bounds(*make_cross(7, samples=100, genes=48, loci=24))
     assert_nothing_dropped(cross, modules, bounds, np.median(bounds))
 

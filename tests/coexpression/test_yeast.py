@@ -50,3 +50,19 @@ def test_unimputed_markers_are_filled_from_their_neighbours(glucose, data):
     assert list(hits.loc[0, ["chromosome_1", "chromosome_2"]]) == list(
         coexpression.scan(**glucose, genes=["YBR241C", "YOL080C"]).hits.loc[0, ["chromosome_1", "chromosome_2"]]
     )
+
+
+def test_robust_references(glucose, data):
+    for case in json.loads((data / "yeast/reference_robust.json").read_text())["modules"]:
+        result = coexpression.test(**glucose, module=case["module"])
+        hit = result.hits.iloc[0]
+        np.testing.assert_allclose([hit["p_value"], hit["robust_p"]], [case["p_value"], case["robust_p"]], rtol=1e-6)
+        assert hit["influential_sample"] == case["influential_sample"]
+        assert bool(result.record["warnings"]) == (case["robust_p"] > 1e-9)
+
+
+def test_the_run_says_that_one_segregant_makes_most_reference_hits(glucose, data):
+    reference = pd.read_csv(data / "yeast/reference_hits_glucose.tsv", sep="\t")
+    result = coexpression.scan(**glucose, genes=[*reference["gene_1"], *reference["gene_2"]], merge_within=3)
+    assert (result.hits["influential_sample"] == "21_1_d").sum() == 25 and result.record["robust_gene_pairs"] == 3
+    assert any("Only 3 of the 42" in line and "21_1_d" in line for line in result.record["warnings"])

@@ -16,7 +16,7 @@ SCANS = ["survival", "coexpression", "subtypes", "exclusivity"]
 ROOT = Path(__file__).parents[2]
 _SMALL_TILES = {
     "fastscan.survival.tiles._FIRST_BUNDLES": 2,
-    "fastscan.coexpression.tiles._TILE_MODULES": 1,
+    "fastscan.coexpression.gene_pairs._TILE_MODULES": 1,
     "fastscan.subtypes.tiles._MOST_TILE_SITES": 256,
     "fastscan.exclusivity.tiles._TILE_WORK": 1,
     "fastscan.engine.driver.CHECKPOINT_SECONDS": 0,

@@ -268,7 +268,7 @@ def test_separate_network_namespaces_and_no_shared_folder(jobs, expected, unshar
     tables = fastscan.subtypes.simulate(samples=1200, variants=3000).tables
     tables["genotypes"].to_csv(tmp_path / "dosages.tsv", sep="\t")
     lines = jobs | {
-        "subtypes": [*jobs["subtypes"], "--genotypes", str(tmp_path / "dosages.tsv")],
+        "subtypes": [str(tmp_path / "dosages.tsv") if word.endswith(".bed") else word for word in jobs["subtypes"]],
         "unshared": jobs["subtypes"],
     }
     ended = subprocess.run(

@@ -319,7 +319,8 @@ def test_faults_get_a_clear_message(tables, tmp_path, refused):
 
     assert "no column 'PC9' (--covariates)" in message(people, "--covariates", "PC9")
     assert "Too few cases" in message(people[:40])
-    assert "does not converge" in message(people.assign(PC1=people["case"]))
+    assert "PC1 separates cases from controls" in message(people.assign(PC1=people["case"]))
+    assert "does not converge" in message(people.assign(PC1=people["case"] + people["age"] / 1000))
     bed.write_bytes(bed.read_bytes()[:-7])
     assert "cut off" in message(people) and not (tmp_path / "out").exists()
 

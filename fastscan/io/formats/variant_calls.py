@@ -65,7 +65,7 @@ class VariantCalls(Genotypes):
 
     def take_header(self, text: str, fields: Sequence[str] = ()) -> None:
         """`fields` are those of the first record, which need not be declared."""
-        columns = text.rstrip("\0\r\n").rpartition("\n")[2].rstrip("\t").split("\t")
+        columns = text.rstrip("\0\r\n").rpartition("\n")[2].rstrip().split("\t")
         if columns[0].lstrip("\ufeff") != "#CHROM":
             raise InputError(f"{self.name} has no readable VCF header: it lacks a #CHROM line of tabs. Check the file.")
         self.samples = sample_ids(columns[9:], None, self.name)

@@ -85,8 +85,11 @@ class Vcf(VariantCalls):
             while at >= 0:
                 data, lines = window.data, []
                 while (address := window.address(at)) < stop and (end := data.find(b"\n", at + 1)) >= 0:
-                    if end > at + 2:
-                        lines.append(self._line(data, address, at + 1, end - (data[end - 1] == ord("\r"))))
+                    last = end
+                    while last > at and data[last - 1] in b" \r":
+                        last -= 1
+                    if last > at + 1:
+                        lines.append(self._line(data, address, at + 1, last))
                     at = end
                 if lines:
                     yield data, lines

@@ -11,7 +11,7 @@ START, END, ALLELES, ALT, GT, DS, HDS, GP = range(8)
 #: What stops the parser.
 FEWER_SAMPLES, MORE_SAMPLES, NOT_A_VALUE, NO_SUCH_ALLELE, POLYPLOID = range(1, 6)
 _TAB, _COLON, _COMMA, _DOT, _SLASH, _BAR, _PLUS, _MINUS, _ZERO, _E, _N = b"\t:,./|+-0en"
-_LOWER_CASE = 32
+_LOWER_CASE = _SPACE = 32
 _TENTHS = 10.0 ** np.arange(19)
 
 
@@ -23,7 +23,7 @@ def _is_digit(letter: int) -> bool:
 @inlined
 def _ends_field(letter: int) -> bool:
     """Tabs and line ends are the only letters under a space."""
-    return (letter == _COLON) | (letter < 32)
+    return (letter == _COLON) | (letter < _SPACE)
 
 
 @inlined
