@@ -72,7 +72,7 @@ def _cross(lines: int, genes: int, markers: int, seed: int) -> tuple[pd.DataFram
 def _ties(setting: Setting) -> Iterator[str]:
     """Each gene's lowest values are raised to a floor. Half of the genes share a factor, as tied pairs are worse."""
     genes, rows, cutoffs = setting.pick(600, 20), [], (1e-8, 1e-10, 1e-12)
-    for share in setting.pick((0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7), (0.3,)):
+    for share in setting.pick((0, 0.1, 0.2, 0.3, 0.4, 0.5), (0.3,)):
         rows.append([f"{share:.0%}"])
         for lines in (100, 1000):
             calls, values = _cross(lines, genes, setting.pick(240, 16), seed=1)

@@ -29,6 +29,8 @@ from fastscan.numerics.tails import chi2_log_tail
 #: For one locus and for two.
 _ALTERNATIVE_DEGREES = {1: 3, 2: 9}
 MOST_LOCI = 50_000
+#: A q-value draws on the hits below it, so this many are ranked however small --top is.
+_RANKED = 10_000
 
 
 @command("coexpression scan", ScanOptions)
@@ -63,7 +65,8 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         if repeats:
             added["fdr"] = follow_up.false_discovery_rates(hits, repeats)
             record |= follow_up.overall_rate(record["gene_pairs"], repeats)
-        added["q_value"], expected = follow_up.by_chance(chance, bins, hits, counts, options)
+        q_values, expected = follow_up.by_chance(chance, bins, tally.hits, counts, options)
+        added["q_value"] = q_values[: len(hits)]
         table = hit_table(inputs, starts, modules_of(hits), options, added)
         follow_up.report_robustness(counts, table, options)
         details, tables = plot_data(inputs, starts, modules_of(hits), options.details), {}
@@ -125,7 +128,7 @@ def _main_scan(inputs: Inputs, starts: np.ndarray, options: ScanOptions) -> Gene
     cutoff = None if options.screen == "exact" else usual if options.pa_cutoff is None else options.pa_cutoff
     criteria = Criteria(options.min_cell, options.marginal_p, options.max_p, cutoff, options.robust)
     kind, cross = LocusScan if options.loci == 1 else ModuleScan, model.Cross(inputs.scores, inputs.calls[starts])
-    main = kind(cross, criteria, options.top, all_modules=options.all_modules)
+    main = kind(cross, criteria, max(options.top, _RANKED), all_modules=options.all_modules)
     if not main.locus_sets:
         one, cells = ("locus", "two") if options.loci == 1 else ("pair of loci", "four")
         raise InputError(

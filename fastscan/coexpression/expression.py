@@ -11,13 +11,35 @@ from fastscan.messages import log
 
 #: Regression must leave at least this share of the samples' degrees of freedom.
 _LEAST_FREEDOM = 0.5
+#: Residuals whose median skewness is larger, and larger than chance would make it, are not of an additive model.
+_SKEWED, _JUDGED_GENES = 0.4, 2000
 
 
 class Nuisance(NamedTuple):
     covariates: np.ndarray  # [samples, columns]
     factors: int
-    #: The genes whose principal components those are.
+    #: The genes whose principal components those are, and which show the scale of the expression.
     everything: np.ndarray
+
+
+class _Fit(NamedTuple):
+    basis: np.ndarray  # [samples, columns], orthonormal
+    explained: float
+    skewness: float
+
+    @classmethod
+    def of(cls, nuisance: Nuisance) -> "_Fit":
+        genes, explained = nuisance.everything, 0.0
+        basis = np.linalg.qr(np.column_stack([np.ones(genes.shape[1]), nuisance.covariates]))[0]
+        if nuisance.factors:
+            components, explained = _components(_residuals(genes, basis), nuisance.factors)
+            basis = np.column_stack([basis, components])
+        scaled = _scaled(_residuals(genes[judged_genes(len(genes))], basis))
+        return cls(basis, explained, float(np.median((scaled**3).mean(axis=1))) if len(scaled) else 0)
+
+
+def judged_genes(count: int) -> np.ndarray:
+    return np.arange(0, count, -(-count // _JUDGED_GENES))
 
 
 def tied_shares(values: np.ndarray) -> np.ndarray:
@@ -58,13 +80,33 @@ def adjusted_scores(values: np.ndarray, nuisance: Nuisance) -> np.ndarray:
             f"{nuisance.covariates.shape[1]} columns of covariates and {nuisance.factors} --factors are too many for "
             f"{samples:,} samples and {len(nuisance.everything):,} genes. Give under half as many as either."
         )
-    basis = np.linalg.qr(np.column_stack([np.ones(samples), nuisance.covariates]))[0]
+    fit = _Fit.of(nuisance)
+    if fit.skewness > max(_SKEWED, 3 * (6 / samples / min(len(nuisance.everything), _JUDGED_GENES)) ** 0.5):
+        told = f"The expression is skewed (by {fit.skewness:.2g}), as counts or TPM are before logarithms are taken."
+        if (logged := _on_log_scale(values, nuisance, fit)) is None:
+            log.warning(f"{told} Adjusting on this scale can make false hits: give it as logarithms.")
+        else:
+            log.warning(f"{told} Adjusting on this scale would make false hits, so its logarithms are adjusted.")
+            values, fit = logged
     if nuisance.factors:
-        basis = np.column_stack([basis, _components(_residuals(nuisance.everything, basis), nuisance.factors)])
-    residuals = _residuals(values, basis)
+        log.info(f"{nuisance.factors} factors hold {fit.explained:.0%} of the genes' variance.")
+    residuals = _residuals(values, fit.basis)
     # What the covariates explain wholly is left with rounding errors, which ranks would blow up.
     residuals[residuals.std(axis=1) < 1e-9 * np.nanstd(values, axis=1)] = 0
     return normal_scores(np.where(np.isnan(values), np.nan, residuals))
+
+
+def _on_log_scale(values: np.ndarray, nuisance: Nuisance, plain: _Fit) -> tuple[np.ndarray, _Fit] | None:
+    """None unless logarithms exist and are less skewed. A zero counts as half the gene's least other value."""
+    if (values < 0).any() or (nuisance.everything < 0).any():
+        return None
+
+    def logged(own: np.ndarray) -> np.ndarray:
+        least = np.where(own > 0, own, np.inf).min(axis=1, keepdims=True)
+        return np.log(np.maximum(own, np.where(np.isfinite(least), least / 2, 1)))
+
+    fit = _Fit.of(nuisance._replace(everything=logged(nuisance.everything)))
+    return (logged(values), fit) if abs(fit.skewness) < plain.skewness else None
 
 
 def _residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -79,12 +121,17 @@ def _residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return residuals
 
 
-def _components(residuals: np.ndarray, count: int) -> np.ndarray:
-    """Of the genes scaled to one variance, so that a few wide ones do not decide them."""
+def _scaled(residuals: np.ndarray) -> np.ndarray:
+    """The genes that vary, each with a variance of 1."""
     spreads = residuals.std(axis=1)
     varying = spreads > 1e-9 * spreads.max()
-    scaled = residuals[varying] / spreads[varying, None]
+    return residuals[varying] / spreads[varying, None]
+
+
+def _components(residuals: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+    """With their share of the variance. Genes are scaled first, so that a few wide ones do not decide them."""
+    scaled = _scaled(residuals)
     by_gene = len(scaled) < scaled.shape[1]
     variances, vectors = np.linalg.eigh(scaled @ scaled.T if by_gene else scaled.T @ scaled)
-    log.info(f"{count} factors hold {variances[-count:].sum() / variances.sum():.0%} of the genes' variance.")
-    return np.linalg.qr(scaled.T @ vectors[:, -count:])[0] if by_gene else vectors[:, -count:]
+    leading = np.linalg.qr(scaled.T @ vectors[:, -count:])[0] if by_gene else vectors[:, -count:]
+    return leading, variances[-count:].sum() / variances.sum()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastscan.coexpression.expression import Nuisance, adjusted_scores, usable_genes
+from fastscan.coexpression.expression import Nuisance, adjusted_scores, judged_genes, usable_genes
 from fastscan.coexpression.loci import filled, two_classes
 from fastscan.coexpression.markers import read_markers
 from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
@@ -44,6 +44,7 @@ class _Samples(NamedTuple):
 
 
 def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
+    run.ledger.unit = "samples"
     with run.timed("read"):
         cross = read_cross(options.genotypes, options.expression, options.reading(), options.codes)
         genotypes, expression = cross.genotypes, cross.expression
@@ -72,28 +73,31 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
         calls = filled(calls, chromosomes, positions)
         complete = run.ledger.keep(ids[used], {"a chromosome without any call": np.isnan(calls).any(axis=0)})
         calls, used = calls[:, complete].astype(np.uint8, order="C"), used[complete]
+        _warn_of_fixed_chromosomes(calls, chromosomes)
         measured = _complete_enough(values[:, used], genes, "genes", options)
         genes, values = genes[measured], values[measured][:, used]
         if gaps := np.isnan(values).sum():
             log.info(f"{gaps:,} missing expression values get the normal score 0.")
         usable = usable_genes(genes, values, options.max_ties)
         adjusted, columns = standardised(design_columns(covariates, used), np.zeros(len(used), np.int64))
-        # The factors are of all genes, so that a gene's scores do not depend on --genes.
-        everything = expression.values()[:, theirs[used]] if options.factors else values
+        # The factors and the scale are those of all genes, so that a gene's scores do not depend on --genes.
+        everything, count = values, len(expression.features)
+        if options.factors or adjusted:
+            everything = expression.take(np.arange(count) if options.factors else judged_genes(count))[:, theirs[used]]
         genes, scores = genes[usable], adjusted_scores(values[usable], Nuisance(columns, options.factors, everything))
         if not (varying := scores.any(axis=1)).all():
             log.warning(f"Dropped {examples(genes[~varying])}, which the covariates explain wholly.")
         if varying.sum() < 2:
             raise InputError(
-                f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Check "
-                f"--genes, --max-missing and --max-ties."
+                f"{expression.name}: a module needs two genes that vary, and only {varying.sum()} is left. Choose "
+                f"other genes, or check --max-missing and --max-ties."
             )
     places = (chromosomes, positions) if mapped else (None, None)
     return Inputs(genes[varying], scores[varying], names, calls, ids[used], adjusted, *places)
 
 
 def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> _Samples:
-    text, own = options.reading().text, cross.files.table() if cross.files and cross.files.table else None
+    text, own = options.reading().text, cross.table() if cross.table else None
     table = own if options.samples is None else read_sample_table(options.samples, text)
     wanted = options.samples is not None or options.where or options.covariates
     sheets, homes = covariate_sheets(table if wanted else None, (), options.adjusting(), options.id, text)
@@ -106,10 +110,19 @@ def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> _Sa
     is_parent = np.isin(ids[rows[order]], options.parents)
     run.ledger.drop(ids[rows[order[is_parent]]], "a parent")
     kept, tables = rows[order[~is_parent]], [table.take(order[~is_parent]) for table in tables]
-    described = tables if wanted or own is None else [own]
+    described = tables if own is None or (wanted and table is own) else [*tables, own]
     sexes = [set(own.text(name)[~own.missing(name)]) for own in described if (name := own.find("sex", "gender"))]
     covariates = read_covariates(tables, homes, options.adjusting())
     return _Samples(mine[kept], theirs[kept], covariates, any(len(found) > 1 for found in sexes))
+
+
+def _warn_of_fixed_chromosomes(calls: np.ndarray, chromosomes: np.ndarray) -> None:
+    varying = set(chromosomes[calls.any(axis=1) & ~calls.all(axis=1)])
+    if varying and (fixed := [name for name in dict.fromkeys(chromosomes) if name not in varying]):
+        log.warning(
+            f"Nothing on chromosome {examples(fixed)} can be tested, as all samples are in one class there. With "
+            "heterozygotes, try the other --collapse."
+        )
 
 
 def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:

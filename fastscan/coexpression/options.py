@@ -9,7 +9,7 @@ from fastscan.io.options import CovariateFileOptions, CrossOptions
 from fastscan.options import Names, Source, option
 
 #: The share of tied values up to which the test keeps its error rate (docs/validation.md).
-BEARABLE_TIES = 0.3
+BEARABLE_TIES = 0.2
 
 
 class ModuleOptions(CovariateFileOptions, CrossOptions):

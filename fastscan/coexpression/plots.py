@@ -63,10 +63,11 @@ def along_genome(result: Result) -> Figure:
     if result.details["chromosomes"]:
         axes.set_xticks(starts + sizes / 2 - 0.5, names, fontsize=7)
     if len(busiest := sorted(result.details["permuted_busiest"])) >= 19:
-        limit = busiest[len(busiest) - (len(busiest) + 1) // 20]
+        limit = busiest[len(busiest) - (len(busiest) + 1) // 20] + 0.5  # a locus must beat that count
         axes.axhline(limit, color=ORANGE, linestyle="--", label="p = 0.05, by permutations")
         axes.legend(frameon=False)
-    axes.set(xlabel="Locus", ylabel="Gene pairs", xlim=(-1, len(counts)), ylim=(0, None), title="Hits along the genome")
+    axes.set_xlabel("Chromosome" if result.details["chromosomes"] else "Locus")
+    axes.set(ylabel="Gene pairs", xlim=(-1, len(counts)), ylim=(0, None), title="Hits along the genome")
     return figure
 
 

@@ -32,6 +32,11 @@ _SHARED = {
     "fixed": "--test or --fixed",
     "case_only": "having controls",
 }
+#: Options in which studies may differ for a reason, each with its default and what a difference does.
+_USUALLY_SHARED = {
+    "condition": ([], "effects near those variants mean different things"),
+    "haploid": ("0/2", "effects on the sex chromosomes are on different scales"),
+}
 _WINDOW_VARIANTS = 100_000
 
 
@@ -169,6 +174,14 @@ def _check_alike(files: list[ScoreFile]) -> None:
                 )
         if any(earlier.record["fingerprint"] == file.record["fingerprint"] for earlier in files[:index]):
             raise InputError(f"{file.path.parent} is the same scan as an earlier one. Give each study once.")
+    for option, (usual, harm) in _USUALLY_SHARED.items():
+        given = [file.record["options"].get(option) or usual for file in files]
+        kinds = [sorted(own) if isinstance(own, list) else own for own in given]
+        if odd := [file for file, kind in zip(files, kinds, strict=True) if kind != kinds[0]]:
+            log.warning(
+                f"{odd[0].path.parent} and {files[0].path.parent} were scanned with different --{option}, so their "
+                f"{harm}. Scan all studies alike."
+            )
 
 
 def _windows(

@@ -120,7 +120,7 @@ class ScanOptions(StudyOptions, engine.ScanOptions):
         metavar="A,B",
     )
     min_info: float = option(
-        "Least quality of imputation: the file's R2, DR2 or INFO, or else the dosages' own r2.",
+        "Least quality of imputation: the file's R2, DR2, INFO or RSQ, or else the dosages' own r2.",
         default=0.0,
         kind="float",
         low=0,

@@ -144,3 +144,28 @@ def test_estimated_counts_show_by_their_library_sizes(cross):
     for sizes, warned in ((generator.lognormal(0, 0.4, 160), True), (1, False)):
         result = scan(cross[0], pd.DataFrame(levels * sizes, columns=LINES).add_prefix("g", axis=0), max_p=1e-12)
         assert ("raw read counts" in warnings_of(result)) == warned
+
+
+def test_the_table_in_rqtls_genotypes_serves_a_separate_expression(cross, tmp_path):
+    """A backcross of both sexes, whose second chromosome is X."""
+    calls, expression = cross
+    people = pd.DataFrame({"sex": np.resize(["f", "m"], 160), "weight": np.sin(np.arange(160.0))}, LINES)
+    rows = people.join(calls.T.map({0: "A", 1: "H"}.get).fillna("-")).to_csv(index_label="id").splitlines()
+    places = [
+        ",,," + ",".join(map(str, own))
+        for own in (PLACES["chr"].replace({2: 23}).map({1: "1", 23: "X"}), PLACES["pos"])
+    ]
+    (path := tmp_path / "cross.csv").write_text("\n".join([rows[0], *places, *rows[1:]]) + "\n")
+    options = {"map": None, "loci": 1, "max_p": 0.5}
+    assert "6 markers on X are left out" in warnings_of(scan(path, expression, **options))
+    assert_same(
+        scan(path, expression, covariates="weight", **options),
+        scan(path, expression, covariate_file=people[["weight"]], **options),
+    )
+    assert scan(path, expression, where="sex=f", **options).record["samples"]["used"] == 80
+
+
+def test_a_chromosome_that_collapses_into_one_class(cross):
+    counts = gametes(1) + gametes(2)
+    counts.iloc[6:] = 1 + gametes(2).iloc[6:]
+    assert "Nothing on chromosome 2" in warnings_of(scan(counts, cross[1], collapse="dominant", loci=1))

@@ -188,3 +188,25 @@ def test_a_dry_run_says_what_can_be_detected(cli, tmp_path):
     coexpression.simulate(samples=109, genes=10, markers=16, out=tmp_path)
     files = ("--genotypes", tmp_path / "genotypes.tsv", "--expression", tmp_path / "expression.tsv")
     assert "correlation differs by 1.33" in cli("coexpression", "scan", *files, "--dry-run")[1]
+
+
+@pytest.mark.parametrize("factors", [0, 1])
+def test_unlogged_expression_is_adjusted_as_logarithms(factors):
+    """On its own scale, a covariate that is linked to a locus would leave correlations that differ by that locus."""
+    calls, noise = simulated(samples=200, genes=60, markers=16, correlation=0)
+    generator = np.random.default_rng(0)
+    growth = calls.iloc[9] + generator.normal(size=200)
+    logs = noise / 2 + np.outer(generator.normal(0, 0.7, 60), growth)
+    options = QUIET | {"loci": 1, "max_p": 1e-3, "marginal_p": 0, "factors": factors}
+    options |= {} if factors else {"covariate_file": growth.to_frame("growth")}
+    logged, unlogged = (coexpression.scan(calls, values, **options) for values in (logs, 50 * 2**logs))
+    assert len(logged.hits) and "skewed" not in warnings_of(logged)
+    pd.testing.assert_frame_equal(unlogged.hits, logged.hits)
+    assert "its logarithms are adjusted" in warnings_of(unlogged)
+    assert "give it as logarithms" in warnings_of(coexpression.scan(calls, 2**logs - 1, **options))
+
+
+def test_q_values_do_not_depend_on_top():
+    calls, values = simulated(samples=100, genes=40, markers=16, correlation=0)
+    few, many = (coexpression.scan(calls, values, loci=1, max_p=1e-2, top=top, **QUIET).hits for top in (2, 1000))
+    assert len(many) > 20 and few.equals(many[:2])

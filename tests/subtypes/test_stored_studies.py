@@ -316,3 +316,34 @@ def test_a_scan_that_tests_nothing_or_little(study, tmp_path):
         subtypes.scan(study[0] / "soft.pgen", study[1], **OPTIONS, max_missing=0.001, out=tmp_path)
     result = subtypes.scan(study[0] / "soft.pgen", study[1], **OPTIONS, max_missing=0.015, out=tmp_path)
     assert any("of 240 variants could be tested" in line for line in result.record["warnings"])
+
+
+@pytest.mark.parametrize("form", ["vcf", "pgen", "bed"])
+@pytest.mark.parametrize(("second", "refused"), [(30, True), (69, True), (70, False)])
+def test_chunks_that_overlap(study, form, second, refused, tmp_path):
+    command = {"vcf": "--export vcf id-paste=iid", "pgen": "--make-pgen", "bed": "--make-bed"}[form]
+    for name, rows in (("a", range(70)), ("b", range(second, 170))):
+        (tmp_path / name).write_text("".join(f"rs{row}\n" for row in rows))
+        plink(tmp_path, f"--pfile {study[0]}/hard --extract {name} {command} --out {name}")
+    files = [tmp_path / f"{name}.{form}" for name in "ab"]
+    for given in (files, files[::-1]):
+        if refused:
+            with pytest.raises(InputError, match="would count twice"):
+                subtypes.scan(given, study[1], **OPTIONS)
+        else:
+            assert subtypes.scan(given, study[1], **OPTIONS).record["tests"] == 170
+
+
+def test_variants_named_with_their_alleles(study, tmp_path):
+    (tmp_path / "names").write_text("1:3000000:A:G\nchr1:3009000:G:A\n1:3018000:A:C\n")
+    hits = subtypes.scan(study[0] / "soft.pgen", study[1], extract=tmp_path / "names", **OPTIONS).hits
+    assert sorted(hits["variant_id"]) == ["rs0", "rs1"]
+
+
+def test_pooling_scans_of_different_options(study, tmp_path):
+    for half, options in enumerate(({"markers": "ER"}, {"markers": "ER", "condition": "rs3", "haploid": "0/1"})):
+        subtypes.scan(
+            study[0] / "soft.pgen", study[1][half::2], scores=True, out=tmp_path / str(half), **OPTIONS | options
+        )
+    warned = " ".join(subtypes.meta(f"{tmp_path}/*", quiet=True).record["warnings"])
+    assert "different --condition" in warned and "different --haploid" in warned

@@ -7,14 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.overlaps import refuse_repeats
 from fastscan.io.cohorts.spellings import report_spellings, respelled
 from fastscan.io.contents.blocks import MISSING_CODE, Block, pack_codes
 from fastscan.io.contents.genotypes import Genotypes, Span
-from fastscan.io.contents.positions import Region, chromosome_numbers
+from fastscan.io.contents.positions import Region
 from fastscan.io.contents.variants import Variants
 from fastscan.messages import log
-
-_COMPARED_SITES = 20
 
 
 class ChromosomeFiles(Genotypes):
@@ -30,8 +29,8 @@ class ChromosomeFiles(Genotypes):
         *self._bases, self.extent = itertools.accumulate(
             (-(-part.extent // self.step) * self.step for part in parts), initial=0
         )
-        _refuse_repeats(parts)
         names = [_names_beside(part, parts[0]) for part in parts]
+        refuse_repeats(parts)
         self.samples = np.array(list(dict.fromkeys(itertools.chain(*names))), object)
         self._columns = [self._columns_of(part, own) for part, own in zip(parts, names, strict=True)]
 
@@ -104,18 +103,3 @@ def _names_beside(part: Genotypes, first: Genotypes) -> list[str]:
             "different variants of the same people. For different people, scan each file with --scores, and pool them."
         )
     return names
-
-
-def _refuse_repeats(parts: Sequence[Genotypes]) -> None:
-    """As when a glob takes in a copy in another format, or the file of all chromosomes."""
-    seen: dict[tuple[str, ...], str] = {}
-    for part in parts:
-        variants = part.first_variants(_COMPARED_SITES)
-        labels = zip(chromosome_numbers(variants.chromosome), *variants.labels()[1:], strict=True)
-        keys = {(own, at, *sorted(pair)) if at != "0" else (name,) for own, at, name, *pair in labels}
-        for key in sorted(keys & seen.keys())[:1]:
-            raise InputError(
-                f"{seen[key]} and {part.name} both hold the variant {':'.join(key)}, which would count twice. Give "
-                "each variant in one file."
-            )
-        seen |= dict.fromkeys(keys, part.name)

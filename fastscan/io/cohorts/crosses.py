@@ -1,7 +1,7 @@
 """The genotypes and the expression of a cross."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from fastscan.io.recognition.orientation import oriented
 from fastscan.io.settings import Counting
 from fastscan.io.text.codes import CodeReader
 from fastscan.io.text.settings import Reading
+from fastscan.io.text.tables import Table
 from fastscan.messages import log
 
 _MOST_CALLS = 10**9
@@ -31,8 +32,8 @@ _MOST_CALLS = 10**9
 class CrossInputs(NamedTuple):
     genotypes: Matrix
     expression: Matrix
-    #: R/qtl's own files, if the expression came from them.
-    files: Cross | None
+    #: Reads the table of individuals in R/qtl's files, if an input has one.
+    table: Callable[[], Table] | None
     #: Whether the classes count an allele, which may be either parent's.
     by_allele: bool
     #: Other names than the usual ones.
@@ -59,10 +60,16 @@ def read_cross(genotypes: Any, expression: Any, reading: Reading, codes: Sequenc
     log.info(f"{traits.name}: {len(traits.features):,} features by {len(traits.samples):,} samples ({traits.format}).")
     report_spellings(spellings := respelled(traits.samples, classes.samples), traits.name)
     traits = dataclasses.replace(traits, samples=np.array([spellings.get(own, own) for own in traits.samples], object))
-    # PLINK numbers X as 23.
-    x_name = own.x_name if own else "23" if classes.format.startswith("PLINK") else None
-    files = content if isinstance(content, Cross) else None
-    return CrossInputs(classes, traits, files, found.holds == "genotypes", (x_name,) if x_name else ())
+    x_name = own.x_name if own else _numbered_x(classes)
+    table = next((part.table for part in (content, own) if isinstance(part, Cross) and part.table), None)
+    return CrossInputs(classes, traits, table, found.holds == "genotypes", (x_name,) if x_name else ())
+
+
+def _numbered_x(classes: Matrix) -> str | None:
+    """PLINK numbers the human X as 23, and goes up to 26. A species with more chromosomes has an autosome there."""
+    names = set(classes.annotations.get("chromosome", ()))
+    other_species = "X" in names or any(name.isdecimal() and int(name) > 26 for name in names)
+    return "23" if classes.format.startswith("PLINK") and not other_species else None
 
 
 def cross_genotypes(found: Recognised, codes: Sequence[str], known: Collection[str] = ()) -> Matrix:

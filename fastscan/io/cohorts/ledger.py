@@ -19,6 +19,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self.used: list[str] = []
+        self.unit = "patients"
         self._dropped: dict[str, str] = {}
         self._losses: set[str] = set()
         self._reported = False
@@ -64,4 +65,4 @@ class Ledger:
         losses = {reason: count for reason, count in reasons.items() if reason in self._losses}
         if (lost := sum(losses.values())) > _MANY * (lost + len(self.used)):
             told = "; ".join(f"{count:,}: {reason}" for reason, count in losses.items())
-            log.warning(f"{lost:,} of {lost + len(self.used):,} patients are dropped ({told}). See samples.tsv.")
+            log.warning(f"{lost:,} of {lost + len(self.used):,} {self.unit} are dropped ({told}). See samples.tsv.")

@@ -25,18 +25,22 @@ _LEFT_OUT, _FILTER = "left out: ", "FILTER "
 
 
 class Names:
-    """Variants by ID, or as CHR:POS."""
+    """Variants by ID, as CHR:POS, or as CHR:POS:REF:ALT. The alleles of a SNP may come in either order."""
 
     def __init__(self, names: Collection[str]) -> None:
         self.ids = set(names)
-        places = (place for place in map(_PLACE.fullmatch, self.ids) if place and not place[3])
-        self._places = {(chromosome_number(place[1]), place[2]) for place in places}
+        self._alleles: dict[tuple[str, str], set[str | None]] = {}
+        for place in filter(None, map(_PLACE.fullmatch, self.ids)):
+            self._alleles.setdefault((chromosome_number(place[1]), place[2]), set()).add(place[3])
 
     def holds(self, variants: Variants) -> np.ndarray:
         found = [name in self.ids or (";" in name and not self.ids.isdisjoint(name.split(";"))) for name in variants.id]
-        if self._places:
-            places = zip(chromosome_numbers(variants.chromosome), variants.position, strict=True)
-            found = [own or place in self._places for own, place in zip(found, places, strict=True)]
+        if self._alleles:
+            for row, place in enumerate(zip(chromosome_numbers(variants.chromosome), variants.position, strict=True)):
+                if not found[row] and (named := self._alleles.get(place)):
+                    other, effect = variants.other[row], variants.effect[row]
+                    turned = f":{effect}:{other}" if len(other) == len(effect) else None
+                    found[row] = not named.isdisjoint((None, f":{other}:{effect}", turned))
         return np.array(found, bool)
 
 
@@ -135,7 +139,9 @@ class VariantChoice:
                 "accepts such values, and --filters all any."
             )
         if self._min_info and kept and not counts.get("with a quality"):
-            log.warning("--min-info has no effect, as the variants have neither dosages nor an R2, DR2 or INFO score.")
+            log.warning(
+                "--min-info has no effect, as the file gives no quality of imputation, and no dosages are used."
+            )
         if left_out:
             log.info(f"Variants left out: {'; '.join(f'{count:,} {why}' for why, count in left_out.items())}.")
         if not kept:

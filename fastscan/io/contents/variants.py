@@ -7,8 +7,8 @@ import numpy as np
 
 #: Bits of `Variants.marks`: what a reader noticed, which the run reports with its count.
 SPLIT, HAPLOID, MISFIT, EMPTY, DOUBLED, CONTRADICTED, NO_PLOIDY = (1 << bit for bit in range(7))
-#: The INFO keys under which Minimac, Beagle and IMPUTE give the quality of imputation.
-QUALITY_KEYS = ("R2", "DR2", "INFO")
+#: The INFO keys under which Minimac, Beagle, IMPUTE and MaCH give the quality of imputation.
+QUALITY_KEYS = ("R2", "DR2", "INFO", "RSQ")
 
 
 class Variants(NamedTuple):
@@ -81,7 +81,7 @@ class Site(NamedTuple):
 
 def quality_in(info: str) -> float:
     """The quality of imputation that an INFO column gives."""
-    for key in QUALITY_KEYS if "R2=" in info or "INFO=" in info else ():
+    for key in QUALITY_KEYS if "R2=" in info or "INFO=" in info or "RSQ=" in info else ():
         if value := f";{info}".partition(f";{key}=")[2]:
             try:
                 return min(map(float, value.partition(";")[0].split(",")))
