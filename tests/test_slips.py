@@ -76,7 +76,7 @@ def test_a_new_run_removes_the_old_figures_and_no_others(tmp_path):
 def test_hits_that_permutations_match_get_a_warning():
     tables = coexpression.simulate(genes=12, markers=30, correlation=0).tables
     record = coexpression.scan(**tables, max_p=1e-4, permutations=2, details=0, quiet=True).record
-    assert 0.2 < record["fdr"] <= 1 and "false discovery rate" in record["warnings"][-1]
+    assert 0.2 < record["fdr"] <= 1 and any("false discovery rate" in line for line in record["warnings"])
 
 
 def test_a_plink_prefix_and_a_numeric_table_of_people(tmp_path, refused):

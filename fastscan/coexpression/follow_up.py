@@ -50,9 +50,12 @@ def by_chance(
     plain, robust = (float(chance.expected(own, np.array(-math.log(options.max_p)))) for own in bins)
     found, expected, robust = counts["gene_pairs"], min(robust, plain) if options.robust else plain, min(robust, plain)
     about = f"about {float(f'{expected:.2g}'):,g}" if expected >= 0.01 else "under 0.01"
-    told = f"Chance alone would give {about} gene pairs with p under {options.max_p:g}, and the scan has {found:,}."
+    told = (
+        f"Chance alone would give {about} gene pairs with p under {options.max_p:g}, and the scan has {found:,}. (The "
+        "estimate can be off by a factor of two.)"
+    )
     if found and expected >= _WARN_FROM_FDR * found:
-        log.warning(f"{told} So many or all of them may be false: go by the column q_value.")
+        log.warning(f"{told} Many or all of the hits may be false: go by the column q_value.")
     else:
         log.info(told)
     rates = chance.expected(bins[int(options.robust)], hits["score"]) / _pairs_as_good(hits)

@@ -284,4 +284,4 @@ def test_separate_network_namespaces_and_no_shared_folder(jobs, expected, unshar
         assert results(tmp_path / name) == (results(tmp_path / "here") if name == "subtypes" else expected[name]), (
             ended.stderr
         )
-    assert "On a worker" in ended.stderr and "genotypes.bed does not exist" in ended.stderr
+    assert "On a worker" in ended.stderr and "genotypes.bim does not exist" in ended.stderr
