@@ -1,7 +1,6 @@
 """Every kernel against `naive`, at sizes that plain Python can run. They run compiled too, like any test."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ from tests.exclusivity import test_scans as sets
 from tests.subtypes import studies
 from tests.survival import cohorts
 from tests.survival import test_screens as boxes
+from tests.survival import test_within as within
 
 pytestmark = pytest.mark.interpreted
 QUIET = {"quiet": True, "no_report": True}
@@ -23,14 +23,19 @@ QUIET = {"quiet": True, "no_report": True}
 def test_survival(scan):
     calls, clinical = cohorts.make_cohort(genes=14, patients=250)
     everything = cohorts.brute_force(calls, clinical, 2 if scan is survival.scan_pairs else 3)
-    result = scan(calls, clinical, top=5, details=0, **QUIET)
+    result = scan(calls, clinical, top=5, details=0, permutations=1, **QUIET)
     cohorts.assert_same_hits(result.hits, cohorts.ranked(everything, survival.naive.regions(calls.to_numpy()))[:5])
     assert result.record["tests"] == len(everything)
 
 
+def test_survival_within_strata():
+    within.test_every_hit_agrees_with_naive(2, genes=12, patients=200)
+
+
 def test_boxes_that_are_only_counted():
     search = boxes.random_search(np.random.default_rng(3), 24, 500, min_deaths=12)
-    tuples = TupleScan(replace(search, exposure=np.ones(500)))
+    search.study.exposures[1] = np.ones(500)
+    tuples = TupleScan(search)
     tests, _ = boxes.exact_tests(tuples, itertools.combinations(range(1, 25), 3))
     assert sum(tuples.run_tile(tile, 1e6).counts["tests"] for tile, _ in tuples.tiles()) == len(tests) > 0
 

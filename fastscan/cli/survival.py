@@ -6,7 +6,8 @@ from fastscan.cli.build import command
 from fastscan.cli.show import scan_summary, whole_table
 from fastscan.survival import options
 
-_COLUMNS = ("gene_", "type", "effect", "ci_", "statistic", "p_value", "q_value", "familywise_p", "cox_p", "biomarker")
+_COLUMNS = ("gene_", "type", "effect", "ci_", "statistic", "p_value", "within_p", "cox_p", "biomarker")
+_SIGNIFICANCE = ("fdr", "familywise_p", "estimated_fdr")
 _SCANS = (
     ("pairs", "Test every pair of genes.", options.PairOptions),
     ("triplets", "Test every triplet of genes, in twelve ways.", options.TripletOptions),
@@ -16,7 +17,14 @@ _SCANS = (
 group = click.Group("survival", help="Epistasis of genes in patient survival (SurvLRT).")
 for _name, _summary, _options in _SCANS:
     group.add_command(
-        command(_name, _summary, f"fastscan.survival.scan_{_name}", _options, scan_summary(*_COLUMNS), needs_out=True)
+        command(
+            _name,
+            _summary,
+            f"fastscan.survival.scan_{_name}",
+            _options,
+            scan_summary(*_COLUMNS, *_SIGNIFICANCE),
+            needs_out=True,
+        )
     )
 group.add_command(
     command(
@@ -24,7 +32,9 @@ group.add_command(
         "Test one pair or triplet.",
         "fastscan.survival.test",
         options.TestOptions,
-        whole_table(*_COLUMNS, "n_", "deaths_", "cramers_v", "enriched_type"),
+        whole_table(
+            *_COLUMNS, "q_value", "heterogeneity_p", "leading_stratum", "n_", "deaths_", "cramers_v", "enriched_type"
+        ),
     )
 )
 simulate = command(

@@ -157,8 +157,8 @@ def surviving_lanes(rules: Rules, scratch: Scratch, side: int, lanes: int) -> in
 @inlined
 def lanes_after(panel: Panel, vector: int, gene: int) -> int:
     """The lanes of a vector that hold a gene of the panel later than `gene`."""
-    offset = panel.start + vector * LANES - FIRST_COLUMN
-    low, high = min(max(gene + 1 - offset, 0), LANES), min(panel.stop - offset, LANES)
+    offset = vector * LANES - FIRST_COLUMN
+    low, high = min(max(panel.passed[gene] - offset, 0), LANES), min(len(panel.genes) - offset, LANES)
     return ALL_LANES >> low << low & ALL_LANES >> (LANES - high)
 
 

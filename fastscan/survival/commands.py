@@ -1,6 +1,6 @@
 """The public survival functions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
-from fastscan.engine.scan import Scan
 from fastscan.engine.tally import Tally
 from fastscan.engine.top_hits import Ranking, rounded
 from fastscan.errors import InputError
@@ -21,11 +20,13 @@ from fastscan.survival.expression import fittest_log_p
 from fastscan.survival.follow_up import follow_up
 from fastscan.survival.inflation import estimate_inflation
 from fastscan.survival.inputs import Cohort, read_cohort
-from fastscan.survival.model import EVERYONE, PAIRWISE, Patients, packed_patients, sums_of
+from fastscan.survival.model import EVERYONE, PAIRWISE
 from fastscan.survival.neighbours import regions_of
 from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
+from fastscan.survival.permutations import Permutations
 from fastscan.survival.table import hit_table
 from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
+from fastscan.survival.within import check_within, within_table
 
 _SIGNIFICANT_Q = 0.05
 
@@ -48,23 +49,24 @@ def scan_biomarkers(options: BiomarkerOptions, run: Run) -> Findings:
     cohort = read_cohort(options, run, options.pair)
     with run.timed("prepare"):
         search = _search(cohort, options, 3, (0,), options.pair)
-        scan = BiomarkerScan(replace(search, types=(0, 1), direction=None, top=2 * len(search.altered)))
-        findings = _findings(cohort, scan.patients, options)
-    tally, *repeats = run.scan(scan, _permuted(BiomarkerScan, search, cohort, options), options.permutations)
+        every_test = replace(search, types=(0, 1), direction=None, top=2 * cohort.study.gene_count())
+        scan, findings = BiomarkerScan(every_test, by_region=False), _findings(cohort, options)
+        permutations = Permutations(BiomarkerScan, search, cohort.lives.strata, options)
+    tally, *repeats = run.scan(scan, permutations.scans(), options.permutations)
     with run.timed("follow_up"):
-        log_q = np.full((2, len(scan.patients.calls)), np.nan)
+        log_q = np.full((2, len(cohort.study.calls)), np.nan)
         for test in (0, 1):
             own = tally.hits[tally.hits["type"] == test]
             log_q[test, own["third"]] = log_q_values(chi2_log_tail(own["score"]), len(own))
         hits = tally.hits[tally.hits["type"] == 0]
         findings.details["along_genome"] = _along_genome(cohort, hits)
-        hits = hits[on_side(sums_of(scan.patients, tests_of(hits)).effect(), options.direction)]
+        hits = hits[on_side(cohort.study.sums(tests_of(hits)).effect(), options.direction)]
         hits = run.top(Ranking(HIT, TEST_FIELDS, options.top, ("region_3",), search.least).best(hits))
         tests = tests_of(hits)
         table, altered = (
             hit_table(
                 cohort.alterations,
-                scan.patients,
+                cohort.study,
                 tests + np.array([0, 0, 0, test]),
                 3,
                 search.regions,
@@ -84,7 +86,8 @@ def scan_biomarkers(options: BiomarkerOptions, run: Run) -> Findings:
         )
         table["biomarker"] = (q_a <= np.log(_SIGNIFICANT_Q)) & (table["effect"] < 0) & (q_b > np.log(_SIGNIFICANT_Q))
         _count(findings, tally, 2 * scan.size(), exact_q=True, regions=search.regions)
-        return _completed(findings, _with_familywise(table, repeats), cohort, scan.patients, tests, options.details)
+        table = _judged(findings, table, permutations, run, repeats, int(np.sum(tally.hits["type"] == 0)))
+        return _completed(findings, table, cohort, tests, options.details)
 
 
 @command("survival test", TestOptions)
@@ -92,14 +95,13 @@ def test(options: TestOptions, run: Run) -> Findings:
     """Test one pair, or one triplet in up to twelve ways, on the patients with all their calls."""
     cohort = read_cohort(options, run, options.genes)
     with run.timed("prepare"):
-        patients = packed_patients(cohort.alterations.altered, cohort.dead, cohort.exposure)
-        findings = _findings(cohort, patients, options)
+        findings = _findings(cohort, options)
     with run.timed("scan"):
         genes, size = [row + 1 for row in cohort.rows_of(options.genes)], len(options.genes)
         tests = np.array(
             [[EVERYONE, *genes, PAIRWISE]] if size == 2 else [[*genes, kind] for kind in _type_numbers(options.types)]
         )
-        sums = sums_of(patients, tests)
+        sums = cohort.study.sums(tests)
         done = sums.testable(options.min_deaths)
         tests = tests[np.argsort(np.where(done, -rounded(sums.statistic()), np.inf), kind="stable")]
     if not done.all():
@@ -109,9 +111,9 @@ def test(options: TestOptions, run: Run) -> Findings:
         )
     with run.timed("follow_up"):
         regions = np.arange(len(cohort.alterations.genes))
-        table = hit_table(cohort.alterations, patients, tests, size, regions, options.min_deaths, done.sum())
+        table = hit_table(cohort.alterations, cohort.study, tests, size, regions, options.min_deaths, done.sum())
         findings.record |= {"tests": done.sum(), "skipped": (~done).sum(), "q_values": "exact"}
-        return _completed(findings, table, cohort, patients, tests, min(options.details, done.sum()))
+        return _completed(findings, table, cohort, tests, min(options.details, done.sum()))
 
 
 def _scan_tuples(options: PairOptions, run: Run, size: int, types: tuple[int, ...]) -> Findings:
@@ -120,15 +122,17 @@ def _scan_tuples(options: PairOptions, run: Run, size: int, types: tuple[int, ..
     with run.timed("prepare"):
         search = _search(cohort, options, size, types, named)
         scan = TupleScan(search)
-        findings = _findings(cohort, scan.patients, options)
-    tally, *repeats = run.scan(scan, _permuted(TupleScan, search, cohort, options), options.permutations)
+        findings = _findings(cohort, options)
+        permutations = Permutations(TupleScan, search, cohort.lives.strata, options)
+    tally, *repeats = run.scan(scan, permutations.scans(), options.permutations)
     with run.timed("follow_up"):
         tests, done = tests_of(run.top(tally.hits)), tally.counts.get("tests", 0)
-        table = hit_table(cohort.alterations, scan.patients, tests, size, search.regions, options.min_deaths, done)
+        table = hit_table(cohort.alterations, cohort.study, tests, size, search.regions, options.min_deaths, done)
         if size == 2 and search.fixed:
             table = _with_comparators(table, cohort, search.fixed[0], tests)
         _count(findings, tally, len(types) * scan.size(), exact_q=len(tests) == done, regions=search.regions)
-        return _completed(findings, _with_familywise(table, repeats), cohort, scan.patients, tests, options.details)
+        table = _judged(findings, table, permutations, run, repeats, done)
+        return _completed(findings, table, cohort, tests, options.details)
 
 
 def _type_numbers(types: Sequence[str]) -> tuple[int, ...]:
@@ -143,7 +147,9 @@ def _search(cohort: Cohort, options: SearchOptions, size: int, types: tuple[int,
         )
     regions = np.arange(len(altered))
     if not options.no_regions:
-        regions = regions_of(altered, len(cohort.dead), options.region_r2)
+        regions = regions_of(altered, len(cohort.lives.dead), options.region_r2)
+        # Genes on other panels are tested on other patients, however alike their calls.
+        regions = np.append(0, np.cumsum((np.diff(regions) > 0) | (np.diff(cohort.study.covers[1:]) != 0)))
         log.info(f"{len(altered):,} genes in {regions[-1] + 1:,} regions.")
         if cohort.alterations.copy_number and regions[-1] > max(1000, len(altered) / 2) and not options.sort_genes:
             log.warning(
@@ -153,9 +159,7 @@ def _search(cohort: Cohort, options: SearchOptions, size: int, types: tuple[int,
     least = -np.inf if options.max_p is None else chi2_quantile(options.max_p)
     fixed = cohort.rows_of(named)
     return Search(
-        altered,
-        cohort.dead,
-        cohort.exposure,
+        cohort.study,
         regions,
         size,
         types,
@@ -167,14 +171,15 @@ def _search(cohort: Cohort, options: SearchOptions, size: int, types: tuple[int,
     )
 
 
-def _findings(cohort: Cohort, patients: Patients, options: SearchOptions | TestOptions) -> Findings:
+def _findings(cohort: Cohort, options: SearchOptions | TestOptions) -> Findings:
     """What is known before the scan starts."""
-    complete = np.flatnonzero(~cohort.alterations.missing.any(axis=1)) + 1
-    inflation, statistics = estimate_inflation(patients, complete, options, options.seed)
+    usable = ~cohort.alterations.missing.any(axis=1) | isinstance(options, SearchOptions)
+    inflation, statistics = estimate_inflation(cohort.study, np.flatnonzero(usable) + 1, options, options.seed)
     record = {
         "inflation": inflation,
         "genes": len(cohort.alterations.genes),
-        "deaths": cohort.dead.sum(),
+        "deaths": cohort.lives.dead.sum(),
+        "panels": cohort.study.panels.max() + 1,
         "model": cohort.model,
     }
     ranks = np.unique(np.geomspace(1, len(statistics), 300).astype(int)) if len(statistics) else np.zeros(0, int)
@@ -183,23 +188,6 @@ def _findings(cohort: Cohort, patients: Patients, options: SearchOptions | TestO
         "observed": -chi2_log_tail(statistics[-ranks]) / np.log(10),
     }
     return Findings(pd.DataFrame(), record, {"qq": qq, "time_column": cohort.time_column})
-
-
-def _permuted(make: Callable[[Search], Scan], search: Search, cohort: Cohort, options: SearchOptions) -> Iterator[Scan]:
-    """Scans with (death, exposure) shuffled within strata."""
-    for number in range(options.permutations):
-        keys = np.random.default_rng([options.seed, number + 1]).random(len(cohort.strata))
-        order = np.empty(len(keys), np.int64)
-        order[np.argsort(cohort.strata, kind="stable")] = np.lexsort([keys, cohort.strata])
-        yield make(search.permuted(order))
-
-
-def _with_familywise(table: pd.DataFrame, repeats: list[Tally]) -> pd.DataFrame:
-    if not repeats:
-        return table
-    maxima = np.sort(rounded(np.array([tally.hits["score"].max(initial=0) for tally in repeats])))
-    exceeding = len(maxima) - np.searchsorted(maxima, rounded(table["statistic"].to_numpy()))
-    return table.assign(familywise_p=(1 + exceeding) / (1 + len(maxima)))
 
 
 def _with_comparators(table: pd.DataFrame, cohort: Cohort, gene: int, tests: np.ndarray) -> pd.DataFrame:
@@ -234,9 +222,22 @@ def _count(findings: Findings, tally: Tally, covered: int, *, exact_q: bool, reg
     }
 
 
-def _completed(
-    findings: Findings, table: pd.DataFrame, cohort: Cohort, patients: Patients, tests: np.ndarray, leading: int
-) -> Findings:
-    columns, findings.details["leading"] = follow_up(cohort, patients, tests, leading)
-    findings.hits = pd.concat([table, columns], axis=1)
+def _judged(
+    findings: Findings, table: pd.DataFrame, permutations: Permutations, run: Run, repeats: list[Tally], tests: int
+) -> pd.DataFrame:
+    statistics, inflation = table["statistic"].to_numpy(), findings.record["inflation"]
+    columns, record = permutations.judge(run, repeats, statistics, tests, inflation)
+    findings.record |= record
+    return pd.concat([table, columns], axis=1)
+
+
+def _completed(findings: Findings, table: pd.DataFrame, cohort: Cohort, tests: np.ndarray, leading: int) -> Findings:
+    columns, findings.details["leading"] = follow_up(cohort, tests, leading)
+    parts = [table, columns]
+    if len(cohort.stratum_names):
+        within = within_table(cohort.study, cohort.lives.strata, cohort.stratum_names, tests)
+        within.loc[table["statistic"].isna(), within.select_dtypes("float").columns] = np.nan
+        findings.record |= check_within(table, within)
+        parts.insert(1, within)
+    findings.hits = pd.concat(parts, axis=1)
     return findings

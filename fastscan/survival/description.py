@@ -30,8 +30,28 @@ def methods(record: dict[str, Any]) -> str:
         )
     if record["inflation"] is not None:
         sentences.append(f"The inflation factor over unlinked pairs was {record['inflation']:.2f}.")
-    if options.get("permutations"):
+    if record.get("panels", 1) > 1:
+        sentences.append(
+            f"Patients were assayed on {record['panels']} gene panels, and each test used those with all its genes."
+        )
+    if record.get("significance") == "permutations":
+        sentences.append(
+            f"False discovery rates over reported rows, and family-wise p-values, came from {options['permutations']} "
+            "permutations of survival within strata, with an exponential tail fitted to their independent peaks."
+        )
+    elif "significance" in record:
+        sentences.append(
+            "False discovery rates and family-wise p-values were estimated from samples of the tests, with survival "
+            "permuted within strata."
+        )
+    elif options.get("permutations"):
         sentences.append(f"Family-wise p-values came from {options['permutations']} permutations within strata.")
+    by_stratum = "leading_checked_within" in record
+    if by_stratum:
+        sentences.append("Each hit was tested again with each gene's own effect free to differ between strata.")
     if options["details"]:
-        sentences.append("The leading hits were refitted in a Cox model with the same strata and covariates.")
+        sentences.append(
+            "The leading hits were refitted in a Cox model with the same strata and covariates"
+            + (", and with main effects for each stratum." if by_stratum else ".")
+        )
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""The costly checks of the leading hits: the full Cox refit, the cancer-type check and survival curves."""
+"""The costly checks of the leading hits: the full Cox refit, the cancer-type check, and what the plots need."""
 
 from typing import Any
 
@@ -8,26 +8,34 @@ import pandas as pd
 from fastscan.numerics import bits
 from fastscan.numerics.collinearity import independent_columns
 from fastscan.numerics.tails import chi2_log_tail
-from fastscan.survival.cox import RiskSets
+from fastscan.survival.exposure import Lives
 from fastscan.survival.inputs import Cohort
-from fastscan.survival.model import GROUPS, Patients
+from fastscan.survival.model import GROUPS, Sums
+from fastscan.survival.within import moved_deaths, stratum_sums
 
 _CURVE_POINTS = 120
+#: With delayed entry a curve starts once this many are followed. The death of a lone early entrant would end it.
+_FEWEST_AT_RISK = 5
+#: So many strata, with at least so many deaths, get main effects of their own in a refit. The rest share theirs.
+_MOST_OWN_EFFECTS, _DEATHS_FOR_OWN_EFFECTS = 100, 5
+_RIDGE = 1e-7
 
 
-def follow_up(
-    cohort: Cohort, patients: Patients, tests: np.ndarray, leading: int
-) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+def follow_up(cohort: Cohort, tests: np.ndarray, leading: int) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """Columns for all `tests`, filled for the first `leading`, and what the plots of those need."""
     rows, details = [], []
-    for *genes, test in tests[:leading]:
-        genotype = np.array([4, 2, 1]) @ bits.unpack(patients.calls[genes], len(cohort.dead))
+    study, lives = cohort.study, cohort.lives
+    for (*genes, test), cover in zip(tests[:leading], study.covers_of(tests[:leading]).tolist(), strict=True):
+        genotype = np.array([4, 2, 1]) @ bits.unpack(study.calls[genes], len(study.dead))
         group = np.full(len(genotype), -1)
         for number, wanted in enumerate(GROUPS[test]):
-            group[genotype == wanted] = number
+            group[(genotype == wanted) & study.assayed(cover)] = number
         digits = 3 if genes[0] else 2
-        detail = {"genotypes": [f"{code:03b}"[-digits:] for code in GROUPS[test]], **_curves(cohort, group)}
-        row = _cox_refit(cohort, group)
+        detail: dict[str, Any] = {"genotypes": [f"{code:03b}"[-digits:] for code in GROUPS[test]]}
+        detail |= _curves(lives, study.exposures[cover], group)
+        if len(cohort.stratum_names):
+            detail["strata"] = _stratum_effects(cohort, np.array([[*genes, test]]))
+        row = _cox_refit(lives.of(group >= 0), group[group >= 0])
         if cohort.cancer_types is not None:
             columns, detail["cancer_types"] = _cancer_type_check(cohort.cancer_types, group)
             row |= columns
@@ -41,21 +49,29 @@ def follow_up(
     return table.astype({"enriched_group": "Int64"} if "enriched_group" in blank else {}), details
 
 
-def _cox_refit(cohort: Cohort, group: np.ndarray) -> dict[str, Any]:
-    """The likelihood-ratio test of the interaction, among the four groups' patients."""
-    members = group >= 0
-    group, dead, strata = group[members], cohort.dead[members], cohort.strata[members]
-    design = np.column_stack([cohort.design[members], group >= 2, group % 2, group == 3]).astype(float)
-    sizes = np.maximum(np.bincount(strata), 1)
+def _cox_refit(lives: Lives, group: np.ndarray) -> dict[str, Any]:
+    """The likelihood-ratio test of the interaction among the four groups' patients, with main effects by stratum."""
+    dead, strata = lives.dead, lives.strata
+    deaths = np.bincount(strata, dead)
+    large = np.argsort(-deaths, kind="stable")[: min(np.sum(deaths >= _DEATHS_FOR_OWN_EFFECTS), _MOST_OWN_EFFECTS)]
+    sets = [*(strata == stratum for stratum in large), ~np.isin(strata, large)]
+    mains = [effect & members for members in sets for effect in (group >= 2, group % 2 == 1)]
+    design, sizes = (
+        np.column_stack([*mains, lives.design, group == 3]).astype(float),
+        np.maximum(np.bincount(strata), 1),
+    )
     design -= np.column_stack([np.bincount(strata, column) / sizes for column in design.T])[strata]
-    kept = independent_columns(design * (np.abs(design) > 1e-12), 1e-6)
+    design *= (np.abs(design) > 1e-12) & (deaths[strata] > 0)[:, None]
+    kept = independent_columns(np.asarray(np.linalg.qr(design, mode="r")), 1e-6)
     if not kept[-1]:
         return {"cox_status": "not estimable"}
-    risk_sets = RiskSets(cohort.time[members], dead, strata)
-    null, full = risk_sets.fit(design[:, kept][:, :-1]), risk_sets.fit(design[:, kept])
+    design, ridge = design[:, kept], (_RIDGE * (np.arange(len(kept)) < len(mains)) * (len(deaths) > 1))[kept]
+    risk_sets = lives.risk_sets()
+    null = risk_sets.fit(design[:, :-1], ridge[:-1])
+    full = risk_sets.fit(design, ridge, np.append(null.coefficients, 0))
     if not (null.converged and full.converged):
         return {"cox_status": "no convergence"}
-    separated = np.abs(full.coefficients[-1]) > 15 or not np.bincount(group, dead, 4).all()
+    separated = np.abs(full.coefficients[-1]) > 10 or not np.bincount(group, dead, 4).all()
     return {
         "cox_effect": np.nan if separated else full.coefficients[-1],
         "log:cox_p": float(chi2_log_tail(2 * (full.log_likelihood - null.log_likelihood))),
@@ -82,16 +98,37 @@ def _cancer_type_check(types: np.ndarray, group: np.ndarray) -> tuple[dict[str, 
     return columns, detail
 
 
-def _curves(cohort: Cohort, group: np.ndarray) -> dict[str, Any]:
+def _stratum_effects(cohort: Cohort, test: np.ndarray) -> dict[str, Any]:
+    """The effect and its limits in each stratum that takes part in the test within strata, heaviest first."""
+    sums = stratum_sums(cohort.study, cohort.lives.strata, test)
+    (x,), (v,) = moved_deaths(sums)
+    used = np.argsort(-v, kind="stable")[: np.count_nonzero(v)]
+    own = Sums(*(values[0, used] for values in sums))
+    # JSON has no infinity, and a plot needs its sign.
+    effects = np.clip([own.effect(), *own.confidence_limits()], -99, 99).round(4)
+    return {"names": cohort.stratum_names[used], "effects": effects, "moved": x[used], "variances": v[used]}
+
+
+def _curves(lives: Lives, exposure: np.ndarray, group: np.ndarray) -> dict[str, Any]:
     """Kaplan-Meier curves of the groups on one grid, and the last group's as it would be without epistasis."""
-    grid = np.linspace(0, np.quantile(cohort.time, 0.99), _CURVE_POINTS)
-    curves, fitness = [], []
+    grid = np.linspace(0, np.quantile(lives.time, 0.99), _CURVE_POINTS)
+    curves, fitness, followed = [], [], []
     for members in (group == number for number in range(4)):
-        times, moment = np.unique(cohort.time[members], return_inverse=True)
-        at_risk = np.cumsum(np.bincount(moment)[::-1])[::-1]
-        steps = np.append(1, np.cumprod(1 - np.bincount(moment, cohort.dead[members]) / at_risk))
+        own = lives.of(members)
+        times, moment = np.unique(own.time, return_inverse=True)
+        at_risk = _at_risk(own, times)
+        hazard = np.bincount(moment, own.dead) / at_risk
+        if own.entry is not None:
+            hazard[: np.argmax(at_risk >= _FEWEST_AT_RISK)] = 0
+        steps = np.append(1, np.cumprod(1 - hazard))
         curves.append(np.where(grid <= times[-1], steps[np.searchsorted(times, grid, side="right")], np.nan))
-        fitness.append(cohort.dead[members].sum() / cohort.exposure[members].sum())
+        fitness.append(own.dead.sum() / exposure[members].sum())
+        followed.append(_at_risk(own, grid))
     with np.errstate(divide="ignore", invalid="ignore"):
         expected = curves[3] ** (np.float64(fitness[1] * fitness[2]) / (fitness[0] * fitness[3]))
-    return {"time": grid.round(4), "survival": np.round(curves, 5), "expected": expected.round(5)}
+    return {"time": grid.round(4), "survival": np.round(curves, 5), "expected": expected.round(5), "at_risk": followed}
+
+
+def _at_risk(lives: Lives, moments: np.ndarray) -> np.ndarray:
+    entered = len(lives.time) if lives.entry is None else np.searchsorted(np.sort(lives.entry), moments)
+    return np.asarray(entered - np.searchsorted(np.sort(lives.time), moments))

@@ -6,9 +6,10 @@ import numpy as np
 
 from fastscan.messages import log
 from fastscan.numerics.tails import chi2_quantile
-from fastscan.survival.model import EVERYONE, PAIRWISE, Patients, sums_of
+from fastscan.survival.model import EVERYONE, PAIRWISE
 from fastscan.survival.neighbours import r_squared
 from fastscan.survival.options import CohortOptions
+from fastscan.survival.study import Study
 
 _SAMPLED_PAIRS = 20_000
 _FEWEST_PAIRS = 100
@@ -17,12 +18,12 @@ _WARN_ABOVE = 1.5
 
 
 def estimate_inflation(
-    patients: Patients, rows: np.ndarray, options: CohortOptions, seed: int
+    study: Study, rows: np.ndarray, options: CohortOptions, seed: int
 ) -> tuple[float | None, np.ndarray]:
     """Lambda, or None with too few pairs, and the sorted statistics of a seeded sample of pairs of `rows`."""
     pairs = np.sort(np.random.default_rng(seed).choice(rows, (_SAMPLED_PAIRS, 2)), axis=1)
     pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
-    sums = sums_of(patients, np.column_stack([np.full(len(pairs), EVERYONE), pairs, np.full(len(pairs), PAIRWISE)]))
+    sums = study.sums(np.column_stack([np.full(len(pairs), EVERYONE), pairs, np.full(len(pairs), PAIRWISE)]))
     n = sums.size.T
     total: Any = n.sum(axis=0)
     unlinked = r_squared(n[3], n[2] + n[3], n[1] + n[3], total) < _UNLINKED_R2

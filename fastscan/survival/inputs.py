@@ -1,6 +1,6 @@
 """From files to one cohort: calls, survival, covariates and exposure of the same patients."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,27 +14,38 @@ from fastscan.io.contents.alterations import Alterations
 from fastscan.io.contents.positions import genome_order, places_of
 from fastscan.io.formats.genetic_map import read_map
 from fastscan.io.meaning.covariates import crossed, design_columns, read_categories, read_covariate, standardised
-from fastscan.io.meaning.survival_times import read_survival, survival_columns, warn_of_lost_deaths
+from fastscan.io.meaning.survival_times import (
+    FollowUp,
+    SurvivalColumns,
+    read_survival,
+    survival_columns,
+    warn_of_lost_deaths,
+    with_entry,
+)
 from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
-from fastscan.survival.exposure import burden_spline, exposure_of
+from fastscan.survival.exposure import Lives, burden_spline, exposure_model
 from fastscan.survival.expression import Expression
 from fastscan.survival.options import CohortOptions, SearchOptions
+from fastscan.survival.panels import Panels, find_panels, large_patterns
+from fastscan.survival.study import Study, with_everyone
 
 #: Keeps the products of the screens within float32.
 MOST_PATIENTS = 500_000
 MOST_GENES = 500_000
+_MOST_MISSING = 0.1
+#: The genes of this many panels can always be scanned.
+_FEW_PANELS = 5
 
 
 @dataclass
 class Cohort:
     alterations: Alterations
-    time: np.ndarray
-    dead: np.ndarray
-    strata: np.ndarray
-    design: np.ndarray
-    exposure: np.ndarray
+    lives: Lives
+    study: Study
+    #: Empty without --strata.
+    stratum_names: np.ndarray
     time_column: str
     model: str
     cancer_types: np.ndarray | None
@@ -50,6 +61,7 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
         reading = options.reading()
         table = read_sample_table(options.clinical, reading.text)
         followed = survival_columns(table, options.time, options.event)
+        followed = with_entry(table, followed, options.entry, options.origin)
         time_column, event_column = followed.time, followed.event
         strata_columns = table.require_all(str(options.strata).split(",") if options.strata else (), "--strata")
         type_columns = [table.require(options.cancer_type, "--cancer-type")] if options.cancer_type else strata_columns
@@ -63,35 +75,34 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
         _check_limit(len(everything.samples), MOST_PATIENTS, "samples", everything.name)
         positions_of(named, list(everything.genes), "gene", everything.name)
         columns, (table,) = roster.rows(everything.samples, everything.name)
-        time, event = read_survival(table, followed, options.event_coding)
+        follow_up = read_survival(table, followed, options.event_coding, options.time_unit)
         groups = [read_categories(table, column) for column in strata_columns]
         covariates = [read_covariate(table, column, labels) for column in adjusted]
     with run.timed("prepare"):
-        times = " or ".join(filter(None, (followed.death, time_column)))
-        faults = {
-            f"missing {times}": np.isnan(time),
-            f"negative {times}": time < 0,
-            f"missing {event_column}": np.isnan(event),
-        }
+        faults = _faults(follow_up, followed)
         faults |= {f"missing {covariate.name}": covariate.missing for covariate in groups + covariates}
         rows = run.ledger.keep(everything.samples[columns], faults)
         alterations = everything.with_samples(columns[rows])
         expression = None if options.expression is None else Expression(options, alterations, roster.aside())
         if isinstance(options, SearchOptions):
             alterations = _scanned_genes(alterations, expression, options, named)
-            incomplete = alterations.incomplete_samples()
+            panels = find_panels(alterations)
+            incomplete = alterations.incomplete_samples() if panels is None else panels.of_patients < 0
         else:
+            panels = None
             incomplete = alterations.with_genes(np.isin(alterations.genes, named)).incomplete_samples()
         complete = run.ledger.keep(alterations.samples, {"a missing call": incomplete})
         if len(complete) < len(rows):
             rows, alterations = rows[complete], alterations.with_samples(complete)
         if len(complete) * 2 < len(incomplete):
             log.warning("Most patients were dropped for a missing call. A lower --max-missing drops genes instead.")
-        warn_of_lost_deaths(event, rows)
-        time, dead = time[rows], event[rows] == 1
+        warn_of_lost_deaths(follow_up.event, rows)
+        time, dead = follow_up.time[rows], follow_up.event[rows] == 1
         _check_limit(len(alterations.genes), MOST_GENES, "genes", alterations.name)
         _require_deaths(time, dead, table.name, event_column)
-        strata = np.unique(crossed(groups)[rows], return_inverse=True)[1] if groups else np.zeros(len(rows), np.int64)
+        stratum_names, strata = np.zeros(0, object), np.zeros(len(rows), np.int64)
+        if groups:
+            stratum_names, strata = np.unique(crossed(groups)[rows], return_inverse=True)
         terms = design_columns(covariates, rows) | (
             burden_spline(_burden(everything)[columns[rows]]) if options.burden else {}
         )
@@ -101,15 +112,59 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
             f" within {strata.max() + 1} strata of {' and '.join(strata_columns)}" if groups else ""
         )
         model += f", adjusted for {', '.join(names)}" if names else ""
+        model += f", with delayed entry at {followed.entry}" if followed.entry else ""
         log.info(f"{len(rows):,} patients, {dead.sum():,} deaths. Exposure: {model}.")
-        exposure = exposure_of(time, dead, strata, design, time_column, options)
+        lives = Lives(time, dead, None if follow_up.entry is None else follow_up.entry[rows], strata, design)
+        expose = exposure_model(lives, time_column, follow_up.unit, options)
+        if panels is None:
+            study = Study.on_one_panel(alterations.altered, dead, expose(lives))
+        else:
+            study = _on_panels(alterations, panels._replace(of_patients=panels.of_patients[complete]), lives, expose)
         if expression is not None:
             expression.report_discordant(named)
         types = None
         if type_columns:
             kinds = [read_categories(table, column) for column in type_columns]
             types = np.where(np.any([own.missing for own in kinds], axis=0), "unknown", crossed(kinds))[rows]
-    return Cohort(alterations, time, dead, strata, design, exposure, time_column, model, types, expression)
+    time_name = f"{follow_up.unit or time_column} since {followed.origin}" if followed.origin else time_column
+    return Cohort(alterations, lives, study, stratum_names, time_name, model, types, expression)
+
+
+def _faults(follow_up: FollowUp, columns: SurvivalColumns) -> dict[str, np.ndarray]:
+    times = " or ".join(filter(None, (columns.death, columns.time, columns.origin)))
+    faults = {
+        f"missing {times}": np.isnan(follow_up.time),
+        f"{columns.time} before {columns.origin}" if columns.origin else f"negative {times}": follow_up.time < 0,
+        f"missing {columns.event}": np.isnan(follow_up.event),
+    }
+    if follow_up.entry is None:
+        return faults
+    if early := np.count_nonzero(follow_up.entry < 0):
+        log.info(f"{early:,} patients have a negative {columns.entry}, and are followed from time 0.")
+    return faults | {
+        f"missing {columns.entry}": np.isnan(follow_up.entry),
+        f"{columns.entry} not before {columns.time}": follow_up.entry >= follow_up.time,
+    }
+
+
+def _on_panels(alterations: Alterations, panels: Panels, lives: Lives, expose: Callable[[Lives], np.ndarray]) -> Study:
+    sizes = ", ".join(
+        f"{size:,} patients with {np.count_nonzero(panels.covers >> number & 1):,} genes"
+        for number, size in enumerate(np.bincount(panels.of_patients))
+    )
+    log.info(
+        f"The missing calls fall in {panels.count()} panels ({sizes}). Each tuple is tested on the patients in whom "
+        "all its genes were assayed. If the panels' patients differ in survival, add their column to --strata."
+    )
+    calls, covers = (
+        with_everyone(alterations.altered, len(lives.dead)),
+        np.append(2 ** panels.count() - 1, panels.covers),
+    )
+    study = Study(calls, covers, panels.of_patients, lives.dead, {})
+    for cover in panels.tuple_covers():
+        study.exposures[cover], members = np.zeros(len(lives.dead)), study.assayed(cover)
+        study.exposures[cover][members] = expose(lives.of(members))
+    return study
 
 
 def _require_deaths(time: np.ndarray, dead: np.ndarray, source: str, column: str) -> None:
@@ -138,16 +193,27 @@ def _scanned_genes(
     alterations = _placed(alterations, options)
     typed = np.isin(alterations.genes, named)
     alterations = alterations.with_genes(chosen_names(alterations.genes, options.genes, options.reading().text) | typed)
-    alterations = alterations.without_gappy_genes(options.max_missing)
+    most = _MOST_MISSING if options.max_missing is None else options.max_missing
+    if find_panels(alterations) is None:
+        _warn_of_many_panels(alterations)
+    elif options.max_missing is None:
+        most = 1
+    alterations = alterations.without_gappy_genes(most)
     if lost := [name for name in named if name not in alterations.genes]:
-        raise InputError(
-            f"{lost[0]} is missing in more than {options.max_missing:.0%} of patients. Raise --max-missing."
-        )
+        raise InputError(f"{lost[0]} is missing in more than {most:.0%} of patients. Raise --max-missing.")
     if expression is not None:
         alterations = alterations.with_genes(
             expression.concordant(alterations.genes) | np.isin(alterations.genes, named)
         )
     return alterations
+
+
+def _warn_of_many_panels(alterations: Alterations) -> None:
+    if (count := large_patterns(alterations).max() + 1) > _FEW_PANELS:
+        log.warning(
+            f"The missing calls fall in {count:,} panels, which differ in too many ways to test each tuple on its own "
+            "patients. So genes and patients are dropped for all. Choose fewer panels with --where, or fewer --genes."
+        )
 
 
 def _placed(alterations: Alterations, options: SearchOptions) -> Alterations:

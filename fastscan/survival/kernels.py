@@ -23,7 +23,6 @@ from fastscan.numerics.vectors import (
 from fastscan.survival.boxes import (
     ALL_PATIENTS,
     BUNDLES,
-    FIRSTS,
     NOBODY,
     ONE_FIRST,
     ROLLING,
@@ -71,6 +70,15 @@ class Bundles(NamedTuple):
     next_unlike: np.ndarray
 
 
+class Route(NamedTuple):
+    """The bundles of a tile."""
+
+    firsts: np.ndarray
+    #: The row of `Sweeps.sums` at which each of `firsts` starts.
+    first_rows: np.ndarray
+    seconds: np.ndarray
+
+
 class Found(NamedTuple):
     tests: np.ndarray  # int32[capacity, 4]: first, second, third, type
     statistics: np.ndarray
@@ -80,15 +88,21 @@ class Found(NamedTuple):
 
 @kernel
 def record_hits(
-    patients: Patients, rules: Rules, scratch: Scratch, found: Found, genes: tuple[int, int, int], side: int, lanes: int
+    patients: Patients,
+    rules: Rules,
+    scratch: Scratch,
+    found: Found,
+    genes: tuple[int, int, np.ndarray],
+    side: int,
+    lanes: int,
 ) -> None:
-    """Test exactly the survivors, in `lanes` from gene `genes[2]`, that may also beat their regions' best."""
+    """Test exactly the survivors, in `lanes` of the third genes `genes[2]`, that may also beat their regions' best."""
     first, second, test = genes[0], genes[1], side >> 1
     c0, c1, c2, c3, u, v = corner(scratch.cells, side)
     regions, base = rules.regions, len(rules.regions)
     while lanes:
         at, lanes = lowest_bit(lanes), without_lowest(lanes)
-        third = genes[2] + at
+        third = genes[2][at]
         key = ((regions[first] * base + regions[second]) * base + regions[third]) * 12 + test
         slot = key % len(scratch.best_keys)
         best = scratch.best_values[slot] if scratch.best_keys[slot] == key else 0.0
@@ -242,7 +256,7 @@ def _screen_triplets(
                 side, sides = lowest_bit(sides), without_lowest(sides)
                 survivors = surviving_lanes(rules, scratch, side, lanes)
                 if survivors:
-                    genes = box.firsts[0], second, panel.start + vector * LANES - FIRST_COLUMN
+                    genes = box.firsts[0], second, panel.genes[vector * LANES - FIRST_COLUMN :]
                     record_hits(patients, rules, scratch, found, genes, side, survivors)
     return tests
 
@@ -318,24 +332,22 @@ def scan_boxes(
     sweeps: Sweeps,
     scratch: Scratch,
     found: Found,
-    firsts: tuple[int, int],
-    seconds: tuple[int, int],
+    route: Route,
     step: int,
 ) -> int:
-    """Scan ranges of first and second bundles against a panel, from `step`. Returns the next step, or -1."""
-    starts, width, filled = bundles.starts, firsts[1] - firsts[0], -1
+    """Scan first and second bundles against a panel, from `step`. Returns the next step, or -1."""
+    starts, width, filled = bundles.starts, len(route.firsts), -1
     if step == 0:
         move(panel, patients.dead, sweeps, ROLLING, patients.calls[EVERYONE], patients.calls[EVERYONE])
         copy_row(sweeps.sums, ROLLING, ALL_PATIENTS)
-        for first in range(firsts[0], firsts[1]):
-            row = FIRSTS + 2 * (first - firsts[0]) + starts[first] - starts[firsts[0]]
-            fill_bundle(patients, bundles, panel, sweeps, first, row)
-    for at in range(step, width * (seconds[1] - seconds[0])):
+        for index in range(width):
+            fill_bundle(patients, bundles, panel, sweeps, route.firsts[index], route.first_rows[index])
+    for at in range(step, width * len(route.seconds)):
         if found.totals[0] >= found.limit:
             return at
-        second = seconds[0] + at // width
         # To and fro, so that every step is to a neighbour.
-        first = firsts[0] + (at % width if second & 1 else width - 1 - at % width)
+        index = at % width if at // width & 1 else width - 1 - at % width
+        first, second = route.firsts[index], route.seconds[at // width]
         if first > second:
             continue
         if filled != second:
@@ -346,7 +358,6 @@ def scan_boxes(
         for row in range(4 if pairs > 1 else 1):
             first_set, second_set = bundles.envelopes[first, row >> 1], bundles.envelopes[second, 2 * (row & 1)]
             move(panel, patients.dead, sweeps, BUNDLES + row, first_set, second_set)
-        row = FIRSTS + 2 * (first - firsts[0]) + starts[first] - starts[firsts[0]]
-        box = Box(row, SECONDS + 2, BUNDLES, 1, first_genes, second_genes)
+        box = Box(route.first_rows[index], SECONDS + 2, BUNDLES, 1, first_genes, second_genes)
         found.totals[1] += _scan_bundles(patients, bundles, panel, rules, sweeps, scratch, found, box)
     return -1

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastscan.numerics import bits
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.tails import chi2_quantile
 from fastscan.numerics.vectors import WIDE_LANES, broadcast, lane, load, popcount, select
@@ -37,24 +36,26 @@ EVERYONE = 0
 
 class Patients(NamedTuple):
     calls: np.ndarray  # int64[1 + genes, words]: row EVERYONE, then the genes
+    assayed: np.ndarray  # int64[words]: those who count
     dead: np.ndarray  # int64[words]
     exposure: np.ndarray  # float64[64 * words]
 
 
-def packed_patients(altered: np.ndarray, dead: np.ndarray, exposure: np.ndarray) -> Patients:
-    calls = np.vstack([bits.pack(np.ones(len(dead), bool)), altered])
-    return Patients(calls, bits.pack(dead), np.pad(exposure, (0, -len(dead) % 64)))
+@inlined
+def genotype_word(patients: Patients, genes: tuple[int, int, int], genotype: int, word: int) -> int:
+    """Those of 64 patients who have one genotype of a triplet."""
+    calls, flips = patients.calls, ((genotype >> 2 & 1) - 1, (genotype >> 1 & 1) - 1, (genotype & 1) - 1)
+    members = patients.assayed[word] & (calls[genes[0], word] ^ flips[0])
+    return members & (calls[genes[1], word] ^ flips[1]) & (calls[genes[2], word] ^ flips[2])
 
 
 @inlined
 def group_sums(patients: Patients, first: int, second: int, third: int, genotype: int) -> tuple[int, int, float]:
     """The patients, deaths S and exposure E of one genotype of a triplet."""
-    calls, zero = patients.calls, broadcast(0.0)
-    flips = (genotype >> 2 & 1) - 1, (genotype >> 1 & 1) - 1, (genotype & 1) - 1
+    zero = broadcast(0.0)
     size, deaths, even, odd = 0, 0, zero, zero
-    for word in range(calls.shape[1]):
-        members = calls[EVERYONE, word] & (calls[first, word] ^ flips[0])
-        members &= (calls[second, word] ^ flips[1]) & (calls[third, word] ^ flips[2])
+    for word in range(len(patients.dead)):
+        members = genotype_word(patients, (first, second, third), genotype, word)
         size += popcount(members)
         deaths += popcount(members & patients.dead[word])
         for bit in range(0, 64, 2 * WIDE_LANES):

@@ -10,7 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-__all__ = ["TYPES", "confidence_limits", "genotype_sums", "likelihood_ratio", "nelson_aalen", "regions", "scan", "test"]
+__all__ = [
+    "TYPES",
+    "confidence_limits",
+    "genotype_sums",
+    "likelihood_ratio",
+    "nelson_aalen",
+    "regions",
+    "scan",
+    "test",
+    "within_strata",
+]
 
 TYPES = {
     "pairwise": "00 01 10 11",
@@ -30,14 +40,17 @@ TYPES = {
 _SIGNS = np.array([1, -1, -1, 1])
 
 
-def nelson_aalen(time: np.ndarray, dead: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
-    """Each patient's cumulative hazard within their stratum, deaths at their own time included."""
+def nelson_aalen(
+    time: np.ndarray, dead: np.ndarray, strata: np.ndarray | None = None, entry: np.ndarray | None = None
+) -> np.ndarray:
+    """Each patient's cumulative hazard within their stratum, since their entry, deaths at their own time included."""
+    entry = np.full(len(time), -np.inf) if entry is None else entry
     strata = np.zeros(len(time)) if strata is None else strata
     exposure = np.zeros(len(time))
     for stratum in np.unique(strata):
         own = strata == stratum
         for moment in np.unique(time[own & (dead == 1)]):
-            at_risk = own & (time >= moment)
+            at_risk = own & (time >= moment) & (entry < moment)
             exposure[at_risk] += dead[own & (time == moment)].sum() / at_risk.sum()
     return exposure
 
@@ -84,6 +97,27 @@ def test(
             with np.errstate(divide="ignore", invalid="ignore"):
                 results[name] = float((_SIGNS * np.log(deaths / exposed)).sum()), likelihood_ratio(deaths, exposed)
     return results
+
+
+def within_strata(
+    calls: np.ndarray, dead: np.ndarray, exposure: np.ndarray, strata: np.ndarray, name: str
+) -> pd.DataFrame:
+    """For one type of a tuple, each usable stratum's x (the deaths that its null fit moves) and v (their variance).
+
+    The test within strata is z = sum(x) / sqrt(sum(v)).
+    """
+    groups, terms = [int(genotype, 2) for genotype in TYPES[name].split()], {}
+    for stratum in np.unique(strata):
+        own = strata == stratum
+        _, s, e = genotype_sums(calls[:, own], dead[own], exposure[own])[:, groups]
+        if e.min() > 0 and min(s[0] + s[1], s[0] + s[2], s[3] + s[1], s[3] + s[2]) > 0:
+
+            def imbalance(x: float, s: np.ndarray = s, e: np.ndarray = e) -> float:
+                return float((s[0] - x) * (s[3] - x) * e[1] * e[2] - (s[1] + x) * (s[2] + x) * e[0] * e[3])
+
+            x = optimize.brentq(imbalance, -min(s[1], s[2]), min(s[0], s[3]), xtol=1e-14)
+            terms[stratum] = x, 1 / (1 / (s - _SIGNS * x)).sum()
+    return pd.DataFrame.from_dict(terms, orient="index", columns=["x", "v"])
 
 
 def regions(calls: np.ndarray, least_r2: float = 0.8) -> np.ndarray:

@@ -42,10 +42,10 @@ def _walk_regions(altered: np.ndarray, counts: np.ndarray, patients: int, least_
         regions[gene] = regions[gene - 1] + (opener == gene)
 
 
-def bundles_of(calls: np.ndarray, dead: np.ndarray, patients: int, alone: list[int]) -> Bundles:
-    """Bundle the rows of `calls`. Each row in `alone` is a bundle of its own."""
+def bundles_of(calls: np.ndarray, dead: np.ndarray, patients: int, openers: list[int]) -> Bundles:
+    """Bundle the rows of `calls`. Each row in `openers` starts a bundle."""
     opens = np.zeros(len(calls) + 1, np.bool_)
-    opens[[0, -1, *alone, *(row + 1 for row in alone)]] = True
+    opens[[0, -1, *openers]] = True
     _walk_bundles(calls, _FRINGE * patients**0.5, np.empty((2, calls.shape[1]), np.int64), opens)
     starts = np.flatnonzero(opens)
     cores, hulls = (operation.reduceat(calls, starts[:-1]) for operation in (np.bitwise_and, np.bitwise_or))

@@ -17,6 +17,14 @@ class CohortOptions(CovariateOptions, AlterationOptions):
     )
     time: str | None = option("Column of follow-up times.  [default: overall survival]", default=None, metavar="COL")
     event: str | None = option("Column that says who died.  [default: overall survival]", default=None, metavar="COL")
+    entry: str | None = option(
+        "Column of the times at which patients joined the cohort, on the scale of --time.  [default: from time 0]",
+        default=None,
+        metavar="COL",
+    )
+    origin: str | None = option(
+        "Column of the dates that dates in --time and --entry count from.  [default: none]", default=None, metavar="COL"
+    )
     event_coding: str | None = option(
         "Codes of censored/dead.  [default: found from the values]", default=None, choices=("0/1", "1/2", "1/0")
     )
@@ -63,6 +71,14 @@ class SearchOptions(ScanOptions, CohortOptions):
     genes: Source | Sequence[str] | None = option(
         "Genes to scan, one a line.  [default: all]", default=None, kind="file"
     )
+    max_missing: float | None = option(  # type: ignore[assignment]
+        "Drop genes missing in a larger share of patients.  [default: 0.1, but none that panels explain]",
+        default=None,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
+    )
     direction: Literal["negative", "positive"] | None = option(
         "Report only effects of this sign; synthetic lethality is negative.  [default: both]",
         default=None,
@@ -78,7 +94,7 @@ class SearchOptions(ScanOptions, CohortOptions):
     )
     no_regions: bool = option("Report every tuple, not the best of each tuple of regions.", default=False, kind="flag")
     permutations: int = option(
-        "Rescans of permuted survival, for family-wise p-values.",
+        "Rescans of permuted survival, for the FDR and family-wise p-values. One or two will do.",
         default=0,
         kind="int",
         low=0,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from fastscan.engine.result import Result
+from fastscan.errors import InputError
 from fastscan.report.drawing import (
     BLUE,
     GREY,
@@ -23,7 +24,8 @@ from fastscan.report.drawing import (
     styled,
 )
 
-__all__ = ["along_genome", "cancer_types", "fitness", "kaplan_meier", "qq"]
+__all__ = ["along_genome", "cancer_types", "fitness", "forest", "kaplan_meier", "qq"]
+_MOST_STRATA = 35
 
 
 @styled
@@ -68,6 +70,37 @@ def fitness(result: Result, hit: int = 1) -> Figure:
         ylim=(0, None),
         title=f"Effect {row['effect']:.2f}",
     )
+    return figure
+
+
+@styled
+def forest(result: Result, hit: int = 1) -> Figure:
+    """The effect in each stratum with its 95% limits, beside the effect within strata and the scan's own."""
+    detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
+    if "strata" not in detail:
+        raise InputError("This result has no effects by stratum. Run the scan with --strata.")
+    strata = detail["strata"]
+    names, weights = strata["names"][:_MOST_STRATA], floats(strata["variances"])
+    effects = floats(strata["effects"]).reshape(3, -1)[:, :_MOST_STRATA]
+    figure, axes = canvas(4.8, 1.5 + 0.17 * len(names))
+    reach = float(np.clip(np.abs(effects[:, :8]).max(initial=0), 1.2 * min(abs(row["effect"]), 5) + 0.5, 6))
+    axes.axvline(0, color=GREY, linewidth=1)
+    for place, (effect, low, high) in enumerate(np.clip(effects.T, -reach, reach)):
+        axes.plot([low, high], [place, place], color=BLUE, linewidth=1)
+        marker = "s" if abs(effect) < reach else ">" if effect > 0 else "<"
+        axes.plot(effect, place, marker, color=BLUE, markersize=2.5 + 5 * np.sqrt(weights[place] / weights[0]))
+    totals = {"the scan's test": (row["effect"], row["ci_low"], row["ci_high"])}
+    if len(weights):
+        pooled = np.sum(strata["moved"]) / weights.sum() + np.array([0, -1.96, 1.96]) / np.sqrt(weights.sum())
+        totals = {"within strata": tuple(pooled)} | totals
+    for place, limits in enumerate(totals.values(), len(names)):
+        effect, low, high = np.clip(limits, -reach, reach)
+        axes.plot([low, high], [place, place], color=RED, linewidth=1.5)
+        axes.plot(effect, place, "D", color=RED, markersize=5)
+    axes.set_yticks(range(len(names) + len(totals)), [*(name[:28] for name in names), *totals], fontsize=7)
+    axes.set(xlabel="Effect", xlim=(-1.05 * reach, 1.05 * reach), ylim=(len(names) + len(totals) - 0.3, -0.7))
+    more = f"; the {len(names)} largest of {len(weights):,}" if len(weights) > len(names) else ""
+    axes.set_title(f"Within strata, p = {row['within_p']:.2g}{more}")
     return figure
 
 
@@ -133,8 +166,13 @@ def for_report(result: Result) -> Iterator[Plot]:
     for hit, detail in enumerate(result.details["leading"], 1):
         heading = f"{hit}. {_genes(result, hit)}, type {result.hits['type'].iloc[hit - 1]}"
         caption = "Unadjusted Kaplan-Meier curves. Each digit is a gene, in the title's order; 1 is altered."
+        if result.record["options"].get("entry"):
+            caption += " Patients count from their entry, and a curve starts once five of its patients are followed."
         yield Plot(f"kaplan_meier_{hit}", caption, kaplan_meier(result, hit), heading)
         yield Plot(f"fitness_{hit}", "Deaths over exposure, with 95% limits.", fitness(result, hit), heading)
+        if "strata" in detail:
+            caption = "Each stratum's effect with 95% limits; a triangle lies off the scale. They agree in a sound hit."
+            yield Plot(f"forest_{hit}", caption, forest(result, hit), heading)
         if "cancer_types" in detail:
             caption = "A point far above the line is a cancer type that crowds one group."
             yield Plot(f"cancer_types_{hit}", caption, cancer_types(result, hit), heading)

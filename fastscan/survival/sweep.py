@@ -34,7 +34,7 @@ class Weights(NamedTuple):
 
 def integer_weights(dead: np.ndarray, exposure: np.ndarray, min_deaths: int) -> Weights:
     """The total stays under 2^31 for any number of patients, and only an exposure of 0 becomes 0."""
-    scaled = exposure * ((2**31 - 1 - 2 * len(dead)) / max(exposure.sum(), 1e-300))
+    scaled = exposure / (exposure.sum() or 1) * (2**31 - 1 - 2 * len(dead))
     whole = np.maximum(np.rint(scaled), exposure > 0)
     slack = np.maximum(np.abs(whole - scaled) - 0.9 * ROUNDING * whole, 0).sum()
     values = np.column_stack([dead, whole]).astype(np.int32)
@@ -43,22 +43,25 @@ def integer_weights(dead: np.ndarray, exposure: np.ndarray, min_deaths: int) -> 
 
 
 class Panel(NamedTuple):
+    """Some third genes, in input order from FIRST_COLUMN on."""
+
     masks: np.ndarray  # [patients, COLUMNS / LANES]: the patient's calls, a mask for each vector
     weights: np.ndarray
-    start: int  # the gene in FIRST_COLUMN
-    stop: int
+    genes: np.ndarray
+    #: For each gene that may come second, how many of `genes` are no later than it.
+    passed: np.ndarray
     vectors: int  # how many vectors are in use
 
 
 @kernel
-def transpose_calls(calls: np.ndarray, start: int, stop: int, by_patient: np.ndarray) -> None:
-    """Fill uint8[patients, COLUMNS / 8] from the calls of genes `start` to `stop`."""
+def transpose_calls(calls: np.ndarray, genes: np.ndarray, by_patient: np.ndarray) -> None:
+    """Fill uint8[patients, COLUMNS / 8] from the calls of `genes`."""
     for patient in range(len(by_patient)):
         for byte in range(FIRST_COLUMN // 8):
             by_patient[patient, byte] = 255
     for word in range(calls.shape[1]):
-        for gene in range(start, stop):
-            column, carriers = FIRST_COLUMN + gene - start, calls[gene, word]
+        for index in range(len(genes)):
+            column, carriers = FIRST_COLUMN + index, calls[genes[index], word]
             while carriers:
                 bit = lowest_bit(carriers)
                 by_patient[64 * word + bit, column >> 3] |= 1 << (column & 7)

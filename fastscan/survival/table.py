@@ -8,13 +8,13 @@ import pandas as pd
 from fastscan.io.contents.alterations import Alterations
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail
-from fastscan.survival.model import Patients, sums_of
 from fastscan.survival.options import TYPES
+from fastscan.survival.study import Study
 
 
 def hit_table(
     alterations: Alterations,
-    patients: Patients,
+    study: Study,
     tests: np.ndarray,
     size: int,
     regions: np.ndarray,
@@ -22,7 +22,7 @@ def hit_table(
     tests_done: int,
 ) -> pd.DataFrame:
     """A row for each (first, second, third, type). One that lacks the deaths has its counts, and no test."""
-    sums = sums_of(patients, tests)
+    sums = study.sums(tests)
     done = sums.testable(min_deaths)
     rows = tests[:, 3 - size : 3].T - 1
     effect, (low, high), statistic = sums.effect(), sums.confidence_limits(), sums.statistic()

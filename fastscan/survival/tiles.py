@@ -9,11 +9,22 @@ import numpy as np
 
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
+from fastscan.numerics import bits
 from fastscan.numerics.vectors import LANES, MASK_DTYPE, aligned_zeros
 from fastscan.survival import boxes, kernels
-from fastscan.survival.model import EVERYONE, PAIRWISE, packed_patients, sums_of
+from fastscan.survival.model import EVERYONE, PAIRWISE
 from fastscan.survival.neighbours import bundles_of
-from fastscan.survival.sweep import COLUMNS, FIRST_COLUMN, PANEL_GENES, Panel, Sweeps, integer_weights, transpose_calls
+from fastscan.survival.study import Study
+from fastscan.survival.sweep import (
+    COLUMNS,
+    FIRST_COLUMN,
+    PANEL_GENES,
+    Panel,
+    Sweeps,
+    Weights,
+    integer_weights,
+    transpose_calls,
+)
 
 TEST_FIELDS = ("first", "second", "third", "type")
 _REGION_FIELDS = ("region_1", "region_2", "region_3")
@@ -28,11 +39,9 @@ _CACHE_SLOTS = 16381
 
 @dataclass(frozen=True)
 class Search:
-    """What to scan: calls and survival of the same patients, and which tests are wanted."""
+    """What to scan, and which tests are wanted."""
 
-    altered: np.ndarray
-    dead: np.ndarray
-    exposure: np.ndarray
+    study: Study
     regions: np.ndarray
     size: int
     types: tuple[int, ...]
@@ -40,12 +49,19 @@ class Search:
     top: int
     direction: str | None = None
     least: float = -np.inf
-    #: Rows of `altered` that every tuple holds.
+    #: Genes that every tuple holds, counted from 0.
     fixed: tuple[int, ...] = ()
+    #: In place of all tuples, those with each of their genes from the matching one of these sets. Tuples are still in
+    #: input order, and the sets are numbers in `parts`, which has one for each gene and never falls.
+    block: tuple[int, ...] = ()
+    parts: np.ndarray | None = None
 
-    def permuted(self, order: np.ndarray) -> "Search":
-        """The search for the greatest statistic once survival is dealt out in another order."""
-        return replace(self, dead=self.dead[order], exposure=self.exposure[order], top=1, least=-np.inf)
+    def with_genes(self, genes: np.ndarray) -> "Search":
+        """`genes` count from 0, and hold the fixed ones."""
+        regions = np.cumsum(np.diff(self.regions[genes], prepend=self.regions[genes[0]]) != 0)
+        fixed = tuple(int(np.flatnonzero(genes == gene)[0]) for gene in self.fixed)
+        parts = None if self.parts is None else self.parts[genes]
+        return replace(self, study=self.study.with_genes(genes), regions=regions, fixed=fixed, parts=parts)
 
 
 def tests_of(hits: np.ndarray) -> np.ndarray:
@@ -61,81 +77,67 @@ def _hits(tests: np.ndarray, statistics: np.ndarray, regions: np.ndarray) -> np.
 
 
 class Tile(NamedTuple):
-    firsts: tuple[int, int]  # bundles
-    seconds: tuple[int, int]  # bundles
-    thirds: tuple[int, int]  # genes
+    firsts: np.ndarray  # bundles
+    seconds: np.ndarray  # bundles
+    thirds: np.ndarray  # genes
+    cover: int  # of every tuple
 
 
 class TupleScan(Scan):
     """Every pair or triplet, or those that hold one gene."""
 
     def __init__(self, search: Search) -> None:
-        self.search = search
+        self.search, study = search, search.study
         self.unit = "pairs" if search.size == 2 else "triplets"
         self.ranking = Ranking(HIT, TEST_FIELDS, search.top, (*_REGION_FIELDS, "type"), search.least)
-        self.patients = packed_patients(search.altered, search.dead, search.exposure)
-        self._weights = integer_weights(search.dead, search.exposure, search.min_deaths)
-        self._bundles = bundles_of(
-            self.patients.calls, self.patients.dead, len(search.dead), [EVERYONE, *(row + 1 for row in search.fixed)]
-        )
-        types = (PAIRWISE,) if search.size == 2 else search.types
-        wanted = {None: 0b11, "positive": 0b01, "negative": 0b10}[search.direction]
-        self._rules = boxes.Rules(
-            np.concatenate([[0], search.regions + 1]),
-            sum(1 << test for test in types),
-            sum(wanted << 2 * test for test in types),
-            search.min_deaths,
-            self._weights.slack,
-            self._weights.deaths_suffice,
-            0.0,
-        )
+        edges = [edge for ranges in self._gene_ranges() for genes in ranges for edge in genes]
+        openers = [1, *edges, *np.flatnonzero(np.diff(study.covers)) + 1]
+        self._bundles = bundles_of(study.calls, bits.pack(study.dead), len(study.dead), openers)
 
     def size(self) -> int:
+        if self.search.block:
+            return super().size()
         fixed = len(self.search.fixed)
-        return math.comb(len(self.search.altered) - fixed, self.search.size - fixed)
+        return math.comb(self.search.study.gene_count() - fixed, self.search.size - fixed)
 
     def advice(self) -> str:
         return "Choose genes with --genes, or fix one with --gene."
 
     def tiles(self) -> Iterator[tuple[Tile, int]]:
         starts = self._bundles.starts
-        span = max(_SECOND_BUDGET // max(len(self.search.dead), 10_000), 1)
-        for first_genes, second_genes, (low, high) in self._gene_ranges():
-            firsts, seconds = (np.searchsorted(starts, genes).tolist() for genes in (first_genes, second_genes))
-            for third in range(low, high, PANEL_GENES):
-                thirds = third, min(third + PANEL_GENES, high)
-                last = min(seconds[1], int(np.searchsorted(starts, thirds[1] - 1)))
-                for first in range(firsts[0], min(firsts[1], last), _FIRST_BUNDLES):
-                    for second in range(max(seconds[0], first), last, span):
-                        tile = Tile(
-                            (first, min(first + _FIRST_BUNDLES, firsts[1])), (second, min(second + span, last)), thirds
-                        )
-                        if size := self._tuples_in(tile):
+        span = max(_SECOND_BUDGET // max(len(self.search.study.dead), 10_000), 1)
+        for whole in self._uncut_tiles():
+            for thirds in _cut(whole.thirds, PANEL_GENES):
+                early = whole.seconds[starts[whole.seconds] < thirds[-1]]
+                for firsts in _cut(whole.firsts[whole.firsts <= early.max(initial=-1)], _FIRST_BUNDLES):
+                    for seconds in _cut(early[np.searchsorted(early, firsts[0]) :], span):
+                        if size := self._tuples_in(tile := Tile(firsts, seconds, thirds, whole.cover)):
                             yield tile, size
 
     def sample_tiles(self, count: int) -> list[tuple[Tile, int]]:
         """A vast scan has too many tiles to list, so it gets small ones around random triplets."""
         if self.size() < _MOST_LISTED_TUPLES:
             return super().sample_tiles(count)
-        starts, tiles = self._bundles.starts, []
-        for genes in np.sort(np.random.default_rng(0).integers(1, starts[-1] - PANEL_GENES, (count, 3))).tolist():
-            firsts, seconds = (
-                (at, min(at + _FIRST_BUNDLES, len(starts) - 1)) for at in np.searchsorted(starts, genes[:2]).tolist()
-            )
-            tiles.append(Tile(firsts, seconds, (genes[2], genes[2] + PANEL_GENES)))
+        whole, tiles = max(self._uncut_tiles(), key=lambda tile: math.prod(map(len, tile[:3]))), []
+        for shares in np.sort(np.random.default_rng(0).random((count, 3))):
+            places = zip(whole[:3], shares, (_FIRST_BUNDLES, _FIRST_BUNDLES, PANEL_GENES), strict=True)
+            firsts, seconds, thirds = (own[int(share * len(own)) :][:most] for own, share, most in places)
+            tiles.append(Tile(firsts, seconds, thirds, whole.cover))
         return [(tile, self._tuples_in(tile)) for tile in tiles]
 
     def run_tile(self, tile: Tile, floor: float) -> TileResult:
-        panel, sweeps, scratch = self._workspace(tile)
+        study = self.search.study
+        dead = study.dead & study.assayed(tile.cover)
+        weights = integer_weights(dead, study.exposures[tile.cover], self.search.min_deaths)
+        patients, route, rules = study.patients(tile.cover), self._route(tile), self._rules(weights)
+        panel, sweeps, scratch = self._workspace(tile, weights)
         limit = max(2 * self.ranking.top, 1024)
         capacity = limit + 12 * boxes.LARGEST_BUNDLE**2 * PANEL_GENES
         found = kernels.Found(np.empty((capacity, 4), np.int32), np.empty(capacity), np.zeros(2, np.int64), limit)
         best, step = self.ranking.empty(), 0
         while step >= 0:
-            rules = self._rules._replace(floor=max(floor, self.ranking.floor(best), 0.0))
-            step = kernels.scan_boxes(
-                self.patients, self._bundles, panel, rules, sweeps, scratch, found, *tile[:2], step
-            )
+            rules = rules._replace(floor=max(floor, self.ranking.floor(best), 0.0))
+            step = kernels.scan_boxes(patients, self._bundles, panel, rules, sweeps, scratch, found, route, step)
             count, found.totals[0] = found.totals[0], 0
             best = self.ranking.best(
                 np.concatenate([best, _hits(found.tests[:count], found.statistics[:count], rules.regions)])
@@ -143,49 +145,83 @@ class TupleScan(Scan):
         return TileResult(best, {"tests": int(found.totals[1])})
 
     def compile(self) -> None:
-        self.run_tile(Tile((0, 1), (1, 1), (1, 2)), 0.0)
+        self.run_tile(Tile(np.arange(1), np.arange(0), np.arange(1, 2), int(self.search.study.covers[EVERYONE])), 0.0)
 
-    def pilot(self) -> Scan | None:
+    def pilot(self) -> "TupleScan | None":
         """Genes spread evenly over the regions and within them. The pilot has a pilot of its own."""
         search, genes = self.search, len(self.search.regions)
         count = genes // _PILOT_SHARE
         if count < 8:
             return None
         steps = np.cumsum(np.bincount(search.regions)[search.regions] ** -0.5)
-        rows = np.union1d(np.searchsorted(steps, (np.arange(count) + 0.5) * steps[-1] / count), search.fixed).astype(
-            int
-        )
-        fixed = tuple(np.searchsorted(rows, search.fixed).tolist())
-        regions = np.unique(search.regions[rows], return_inverse=True)[1]
-        return TupleScan(replace(search, altered=search.altered[rows], regions=regions, fixed=fixed))
+        spread = np.searchsorted(steps, (np.arange(count) + 0.5) * steps[-1] / count)
+        return TupleScan(search.with_genes(np.union1d(spread, search.fixed).astype(int)))
 
     def _gene_ranges(self) -> list[tuple[tuple[int, int], ...]]:
         """Ranges of first, second and third genes that together hold each tuple once."""
-        genes = 1, len(self.patients.calls)
-        whole = ((EVERYONE, 1) if self.search.size == 2 else genes), genes, genes
-        if not self.search.fixed:
+        search = self.search
+        genes, unused = (1, len(search.study.calls)), ((EVERYONE, 1),) * (3 - search.size)
+        if search.parts is not None:
+            starts = (np.searchsorted(search.parts, np.arange(max(search.block) + 2)) + 1).tolist()
+            return [(*unused, *((starts[part], starts[part + 1]) for part in search.block))]
+        whole = (*unused, *(genes,) * search.size)
+        if not search.fixed:
             return [whole]
-        own = self.search.fixed[0] + 1, self.search.fixed[0] + 2
-        return [(*whole[:place], own, *whole[place + 1 :]) for place in range(3 - self.search.size, 3)]
+        own = search.fixed[0] + 1, search.fixed[0] + 2
+        return [(*whole[:place], own, *whole[place + 1 :]) for place in range(3 - search.size, 3)]
+
+    def _uncut_tiles(self) -> Iterator[Tile]:
+        """For each cover of a first and of a second gene, the third genes that leave the tuple the same patients."""
+        starts, covers = self._bundles.starts, self.search.study.covers
+        for first_genes, second_genes, third_genes in self._gene_ranges():
+            firsts, seconds = (np.arange(*np.searchsorted(starts, genes)) for genes in (first_genes, second_genes))
+            thirds = np.arange(*third_genes)
+            for first_cover, own_firsts in _grouped(firsts, covers[starts[firsts]]):
+                for second_cover, own_seconds in _grouped(seconds, covers[starts[seconds]]):
+                    for cover, own_thirds in _grouped(thirds, covers[thirds] & first_cover & second_cover):
+                        yield Tile(own_firsts, own_seconds, own_thirds, cover)
+
+    def _genes_in(self, bundles: np.ndarray) -> np.ndarray:
+        starts = self._bundles.starts[bundles]
+        sizes = self._bundles.starts[bundles + 1] - starts
+        return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
     def _tuples_in(self, tile: Tile) -> int:
-        starts = self._bundles.starts
-        seconds = np.arange(starts[tile.seconds[0]], starts[tile.seconds[1]])
-        before = np.minimum(seconds, starts[tile.firsts[1]]) - starts[tile.firsts[0]]
-        after = tile.thirds[1] - np.maximum(seconds + 1, tile.thirds[0])
-        return int(np.maximum(before, 0) @ np.maximum(after, 0))
+        seconds = self._genes_in(tile.seconds)
+        before = np.searchsorted(self._genes_in(tile.firsts), seconds)
+        return int(before @ (len(tile.thirds) - np.searchsorted(tile.thirds, seconds, side="right")))
 
-    def _workspace(self, tile: Tile) -> tuple[Panel, Sweeps, boxes.Scratch]:
-        patients, words = len(self.search.dead), self.patients.calls.shape[1]
+    def _route(self, tile: Tile) -> kernels.Route:
+        rows = 2 + self._bundles.starts[tile.firsts + 1] - self._bundles.starts[tile.firsts]
+        # Copies, as a cluster hands over arrays that cannot be written to, which Numba would compile anew for.
+        return kernels.Route(tile.firsts.copy(), boxes.FIRSTS + np.cumsum(rows) - rows, tile.seconds.copy())
+
+    def _rules(self, weights: Weights) -> boxes.Rules:
+        search = self.search
+        types = (PAIRWISE,) if search.size == 2 else search.types
+        wanted = {None: 0b11, "positive": 0b01, "negative": 0b10}[search.direction]
+        return boxes.Rules(
+            np.concatenate([[0], search.regions + 1]),
+            sum(1 << test for test in types),
+            sum(wanted << 2 * test for test in types),
+            search.min_deaths,
+            weights.slack,
+            weights.deaths_suffice,
+            0.0,
+        )
+
+    def _workspace(self, tile: Tile, weights: Weights) -> tuple[Panel, Sweeps, boxes.Scratch]:
+        calls, patients, thirds = self.search.study.calls, len(self.search.study.dead), tile.thirds.copy()
         by_patient = aligned_zeros((patients, COLUMNS // 8), np.uint8)
-        transpose_calls(self.patients.calls, *tile.thirds, by_patient)
-        vectors = -(-(FIRST_COLUMN + tile.thirds[1] - tile.thirds[0]) // LANES)
-        rows = boxes.FIRSTS + (tile.firsts[1] - tile.firsts[0]) * (2 + boxes.LARGEST_BUNDLE)
+        transpose_calls(calls, thirds, by_patient)
+        vectors = -(-(FIRST_COLUMN + len(thirds)) // LANES)
+        rows = boxes.FIRSTS + len(tile.firsts) * (2 + boxes.LARGEST_BUNDLE)
+        passed = np.cumsum(np.bincount(thirds, minlength=len(calls)))
         return (
-            Panel(by_patient.view(MASK_DTYPE), self._weights.values, *tile.thirds, vectors),
+            Panel(by_patient.view(MASK_DTYPE), weights.values, thirds, passed, vectors),
             Sweeps(
                 aligned_zeros((rows, 2, COLUMNS), np.int32),
-                np.zeros((boxes.ROLLING + 1, words), np.int64),
+                np.zeros((boxes.ROLLING + 1, calls.shape[1]), np.int64),
                 np.zeros((kernels.LISTS, patients + 1), np.uint32),
             ),
             boxes.Scratch(
@@ -198,17 +234,24 @@ class TupleScan(Scan):
         )
 
 
+def _cut(values: np.ndarray, most: int) -> Iterator[np.ndarray]:
+    return (values[start : start + most] for start in range(0, len(values), most))
+
+
+def _grouped(values: np.ndarray, keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    return ((key, values[keys == key]) for key in np.unique(keys).tolist())
+
+
 class BiomarkerScan(Scan):
     """One pair with every third gene. There are few enough tests to do each exactly, and to keep them all."""
 
     unit = "triplets"
     _TILE_GENES = 8192
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, *, by_region: bool = True) -> None:
         self.search = search
-        self.ranking = Ranking(HIT, TEST_FIELDS, search.top)
-        self.patients = packed_patients(search.altered, search.dead, search.exposure)
-        self._thirds = np.setdiff1d(np.arange(len(search.altered)), search.fixed) + 1
+        self.ranking = Ranking(HIT, TEST_FIELDS, search.top, ("region_3",) * by_region)
+        self._thirds = np.setdiff1d(np.arange(search.study.gene_count()), search.fixed) + 1
 
     def tiles(self) -> Iterator[tuple[int, int]]:
         for start in range(0, len(self._thirds), self._TILE_GENES):
@@ -220,7 +263,7 @@ class BiomarkerScan(Scan):
         tests = np.array(
             [(first + 1, second + 1, third, test) for third in thirds for test in search.types], int
         ).reshape(-1, 4)
-        sums = sums_of(self.patients, tests)
+        sums = search.study.sums(tests)
         done = sums.testable(search.min_deaths)
         kept = done & on_side(sums.effect(), search.direction)
         hits = _hits(tests[kept], sums.statistic()[kept], np.concatenate([[0], search.regions + 1]))

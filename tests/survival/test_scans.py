@@ -124,7 +124,7 @@ def test_biomarkers_equal_brute_force():
         assert hit.biomarker == (hit.q_value <= 0.05 and hit.effect < 0 and q_b > 0.05)
     by_region = survival.scan_biomarkers(**simulated.tables, pair=[second, first], permutations=19, **QUIET).hits
     assert list(by_region["gene_3"]) == list(by_region.drop_duplicates("region_3")["gene_3"]) != list(hits["gene_3"])
-    assert by_region["familywise_p"][0] == 1 / 20
+    assert by_region["familywise_p"][0] < by_region["counted_familywise_p"][0] == 1 / 20
 
 
 def test_permutations_give_the_familywise_p_of_the_maximum():
@@ -138,4 +138,4 @@ def test_permutations_give_the_familywise_p_of_the_maximum():
             order[site == stratum] = order[site == stratum][np.argsort(keys[site == stratum])]
         maxima.append(naive.scan(calls.to_numpy(), dead[order], exposure[order], 2)["statistic"].max())
     expected = [(1 + sum(maximum >= statistic for maximum in maxima)) / 10 for statistic in hits["statistic"]]
-    assert list(hits["familywise_p"]) == expected and len(set(expected)) > 2
+    assert list(hits["counted_familywise_p"]) == expected and len(set(expected)) > 2

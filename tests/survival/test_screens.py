@@ -10,8 +10,8 @@ from fastscan.numerics import bits
 from fastscan.numerics.jit import kernel
 from fastscan.numerics.vectors import LANES, broadcast
 from fastscan.survival import naive, tiles
-from fastscan.survival.model import sums_of
 from fastscan.survival.screens import SIDES, corner, first_screen, second_screen
+from fastscan.survival.study import Study
 from fastscan.survival.tiles import Search, TupleScan
 from fastscan.survival.tiles import tests_of as rows_of
 from tests.survival.cohorts import make_calls
@@ -57,7 +57,7 @@ def test_screens_pass_every_point_of_a_box_at_its_own_statistic(seed):
 
 def exact_tests(tuples, triplets):
     tests = np.array([(*genes, kind) for genes in triplets for kind in tuples.search.types])
-    sums = sums_of(tuples.patients, tests)
+    sums = tuples.search.study.sums(tests)
     done = sums.testable(tuples.search.min_deaths)
     return tests[done], sums.statistic()[done]
 
@@ -78,9 +78,7 @@ def random_search(generator, genes, patients, **changes):
     exposure = np.exp(generator.normal(0, generator.choice([0.5, 4]), patients) + calls[genes // 2] * calls[3])
     exposure[generator.random(patients) < 0.05] = 0
     search = Search(
-        bits.pack(calls == 1),
-        dead,
-        exposure,
+        Study.on_one_panel(bits.pack(calls == 1), dead, exposure),
         np.arange(genes),
         3,
         tuple(range(12)),
@@ -101,17 +99,18 @@ def test_boxes_drop_no_hit_and_miss_no_test(seed, monkeypatch):
 
 def test_exposures_too_small_for_the_integer_sums():
     search = random_search(np.random.default_rng(3), 40, 1500, types=(0, 2, 4))
-    calls = bits.unpack(search.altered, 1500)
+    calls = bits.unpack(search.study.calls[1:], 1500)
     # One patient takes up the integers' range. With every gene altered, they are in no group of these types.
-    calls[:, 0], search.exposure[0] = True, 1e12 * search.exposure.max()
-    tuples = TupleScan(replace(search, altered=bits.pack(calls)))
+    calls[:, 0], search.study.exposures[1][0] = True, 1e12 * search.study.exposures[1].max()
+    search.study.calls[1:] = bits.pack(calls)
+    tuples = TupleScan(search)
     assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 41), 3)))
 
 
 def test_a_group_with_deaths_but_no_exposure_is_not_counted():
     search = random_search(np.random.default_rng(4), 56, 1500, min_deaths=12)
-    calls = bits.unpack(search.altered, 1500)
-    search.exposure[calls[20] | calls[40]] = 0
+    calls = bits.unpack(search.study.calls[1:], 1500)
+    search.study.exposures[1][calls[20] | calls[40]] = 0
     tuples = TupleScan(search)
     tests, statistics = exact_tests(tuples, itertools.combinations(range(1, 57), 3))
     assert_nothing_dropped(tuples, tests, statistics)
@@ -121,14 +120,15 @@ def test_a_group_with_deaths_but_no_exposure_is_not_counted():
 def test_a_run_of_like_genes_too_long_for_one_bundle():
     generator = np.random.default_rng(5)
     search = random_search(generator, 80, 900)
-    calls = bits.unpack(search.altered, 900)
+    calls = bits.unpack(search.study.calls[1:], 900)
     calls[10:70] = calls[10]
     calls[10:70, :12] = generator.random((60, 12)) < 0.5
-    tuples = TupleScan(replace(search, altered=bits.pack(calls)))
+    search.study.calls[1:] = bits.pack(calls)
+    tuples = TupleScan(search)
     assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 81), 3)))
 
 
-def test_triplets_across_panels():
+def test_more_third_genes_than_one_sweep_holds():
     tuples = TupleScan(random_search(np.random.default_rng(1), 530, 400, fixed=(200,)))
     others = itertools.combinations([gene for gene in range(1, 531) if gene != 201], 2)
     assert_nothing_dropped(tuples, *exact_tests(tuples, (sorted([201, *pair]) for pair in others)))
@@ -137,3 +137,11 @@ def test_triplets_across_panels():
 def test_integer_sums_do_not_overflow_with_100_000_patients():
     tuples = TupleScan(random_search(np.random.default_rng(2), 20, 100_000))
     assert_nothing_dropped(tuples, *exact_tests(tuples, itertools.combinations(range(1, 21), 3)))
+
+
+@pytest.mark.parametrize("block", [(0, 1, 2), (0, 0, 2), (1, 2, 2), (1, 1, 1)])
+def test_a_block_has_one_gene_from_each_of_its_parts(block):
+    parts = np.repeat([0, 1, 2], [13, 20, 17])
+    tuples = TupleScan(random_search(np.random.default_rng(6), 50, 900, block=block, parts=parts))
+    inside = (own for own in itertools.combinations(range(1, 51), 3) if tuple(parts[np.array(own) - 1]) == block)
+    assert_nothing_dropped(tuples, *exact_tests(tuples, inside))

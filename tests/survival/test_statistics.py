@@ -86,8 +86,9 @@ def test_refit_and_cancer_type_check_agree_with_outside_libraries(cohort):
     ).hits.iloc[0]
     inside = (calls.loc["G2"] == 0).to_numpy()
     a, b, patients = calls.loc["G4"][inside], calls.loc["G11"][inside], clinical[inside]
-    design = np.column_stack([patients["age"], a, b, a * b])
-    full, null = outside_cox(patients, design), outside_cox(patients, design[:, :3])
+    mains = [gene * (patients["site"] == site) for gene in (a, b) for site in "xyz"]
+    design = np.column_stack([patients["age"], *mains, a * b])
+    full, null = outside_cox(patients, design), outside_cox(patients, design[:, :-1])
     assert hit["cox_effect"] == pytest.approx(full.params[-1], rel=1e-6)
     assert hit["cox_p"] == pytest.approx(stats.chi2.sf(2 * (full.llf - null.llf), 1), rel=1e-6)
     table = pd.crosstab(2 * a + b, patients["site"])

@@ -73,3 +73,10 @@ def test_mutation_lists_count_the_sequenced_and_nobody_else(inputs, data):
     patients = patients[patients.isin(sequenced["sample"])]
     first, second = (patients.isin(mutations["sample"][mutations["gene"] == gene]) for gene in ("TP53", "PIK3CA"))
     assert list(hit.filter(regex=r"^n_\d")) == list(np.bincount(2 * first + second))
+
+
+def test_reference_numbers_within_strata(inputs, data):
+    for case in json.loads((data / "tcga/reference_within.json").read_text())["tests"]:
+        hits = survival.test(**inputs, genes=case.pop("genes"), strata="cancer_type", details=0).hits.set_index("type")
+        hit = hits.loc[case.pop("type")]
+        np.testing.assert_allclose(hit[list(case)].astype(float), list(case.values()), rtol=1e-8)

@@ -6,7 +6,8 @@ import numpy as np
 
 from fastscan.errors import InputError, examples
 from fastscan.io.meaning.outcomes import read_outcome
-from fastscan.io.recognition.columns import split_times, survival_pairs
+from fastscan.io.meaning.time_scales import read_times
+from fastscan.io.recognition.columns import entry_columns, split_times, survival_pairs
 from fastscan.io.text.tables import Table
 from fastscan.messages import log
 
@@ -19,6 +20,15 @@ class SurvivalColumns(NamedTuple):
     event: str
     #: The time of death, where `time` is that of the last follow-up.
     death: str | None = None
+    entry: str | None = None
+    origin: str | None = None
+
+
+class FollowUp(NamedTuple):
+    time: np.ndarray
+    event: np.ndarray
+    entry: np.ndarray | None
+    unit: str | None
 
 
 def survival_columns(table: Table, time: str | None, event: str | None) -> SurvivalColumns:
@@ -44,11 +54,26 @@ def survival_columns(table: Table, time: str | None, event: str | None) -> Survi
     )
 
 
-def read_survival(table: Table, columns: SurvivalColumns, coding: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Times and events. A visit is no time of death, so one who died on an unknown day has no time."""
-    time, event = table.numbers(columns.time), read_outcome(table, columns.event, coding, "--event-coding")
+def with_entry(table: Table, columns: SurvivalColumns, entry: str | None, origin: str | None) -> SurvivalColumns:
+    if entry is None and (known := [name for name in entry_columns(table.header) if name not in (*columns, origin)]):
+        log.warning(
+            f"{table.name} has the column {known[0]}, which suggests that patients joined the cohort after their time "
+            f"began to count. They cannot have died before, and ignoring that makes false hits. Give --entry with the "
+            f"time of joining, on the scale of {columns.time}, unless that counts from joining already."
+        )
+    return columns._replace(
+        entry=entry and table.require(entry, "--entry"), origin=origin and table.require(origin, "--origin")
+    )
+
+
+def read_survival(table: Table, columns: SurvivalColumns, coding: str | None, unit: str | None = None) -> FollowUp:
+    """A visit is no time of death, so one who died on an unknown day has no time."""
+    names = list(filter(None, (columns.time, columns.death, columns.entry)))
+    times, unit = read_times(table, names, columns.origin, unit)
+    time, entry = times[0], times[-1] if columns.entry else None
+    event = read_outcome(table, columns.event, coding, "--event-coding")
     if columns.death:
-        return np.where(event == 1, table.numbers(columns.death), time), event
+        return FollowUp(np.where(event == 1, times[1], time), event, entry, unit)
     shares = [np.isnan(time[event == status]).mean() if (event == status).any() else 0 for status in (0, 1)]
     if abs(shares[0] - shares[1]) > 0.2:
         log.warning(
@@ -56,7 +81,7 @@ def read_survival(table: Table, columns: SurvivalColumns, coding: str | None) ->
             "time is split between two columns, merge them first: the time of death for the dead, and that of the "
             "last follow-up for the others."
         )
-    return time, event
+    return FollowUp(time, event, entry, unit)
 
 
 def warn_of_lost_deaths(event: np.ndarray, kept: np.ndarray) -> None:

@@ -46,6 +46,12 @@ _CLINICAL = re.compile(
     r"grade|daysto.*|smok(er|ing).*|cancertype|subtype|tmb|purity|ploidy"
 )
 _TIME = re.compile(r"(.*?)(time|days|months|years)+")
+_JOINING = r"(entry|enrol+(ment|ed)?|seq(uenc(ing|ed))?(was)?(rep(ort(ed)?)?)?|cpt(rep|seq)|lefttrunc(ation)?)"
+_WHEN = r"(time|date|days?|months?|mos|years?|yrs|age)"
+_ENTRY = re.compile(
+    rf"(os|study|cohort|delayed|dx)?{_JOINING}{_WHEN}+|{_WHEN}+(from(dx|diagnosis))?(to|at|of|atwhich)?(study)?"
+    rf"{_JOINING}{_WHEN}*|(os|study|cohort|delayed)?entry|tstart|tentry|lefttrunc(ation)?"
+)
 _OVERALL = ("os", "overallsurvival", "survival", "", "fu", "followup")
 
 
@@ -76,6 +82,11 @@ def survival_pairs(header: Sequence[str]) -> list[tuple[str, str, bool]]:
     if (time := find_column(header, "_TIME_TO_EVENT")) and (event := find_column(header, "_EVENT")):
         pairs.append((time, event, True))
     return sorted(pairs, key=lambda pair: (not pair[2], not folded(pair[0]).startswith("os")))
+
+
+def entry_columns(header: Sequence[str]) -> list[str]:
+    """Those that say when a patient was enrolled or sequenced, as GENIE's AGE_AT_SEQ_REPORT and dx_cpt_rep_days do."""
+    return [column for column in header if _ENTRY.fullmatch(folded(column))]
 
 
 def split_times(header: Sequence[str]) -> dict[str, Column]:
