@@ -1,6 +1,7 @@
 """A hit's significance for the whole scan, from the rows and peaks that permuted scans, or parts of them, gave.
 
-Scores here are -log p. On that scale the number of independent null tests past a score falls with a slope of 1.
+Scores here are -log p. The number of null peaks past a score s falls as s^k exp(-s), where k is 0 for independent
+tests and grows with linkage, as in the theory of random fields.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from fastscan.numerics.tails import chi2_log_tail
 
 #: Rows are counted as they are while so many peaks lie beyond, and maxima while so many do.
 _COUNTED_PEAKS, _COUNTED_MAXIMA = 20, 10
-#: The slope before any peak is seen, and how many peaks that belief is worth.
-_USUAL_SLOPE, _SLOPE_WEIGHT = 0.9, 100
+#: The power k before any peak is seen, give or take 1.
+_USUAL_POWER = 1.5
 #: Under this score tests are too common to count as rare events.
 LEAST_PEAK = 3.0
 
@@ -47,15 +48,23 @@ class Null:
     def __post_init__(self) -> None:
         count = sum(len(draw.peaks) for draw in self.draws)
         excess = sum((draw.peaks - draw.peak_floor).sum() for draw in self.draws)
-        self.slope = min((count + _SLOPE_WEIGHT) / (excess + _SLOPE_WEIGHT / _USUAL_SLOPE), 1.0)
+        logs = sum(np.log(draw.peaks / draw.peak_floor).sum() for draw in self.draws)
+        # With the right power, excess - power * logs is a sum of `count` standard exponentials.
+        power = ((excess - count) * logs + _USUAL_POWER * count) / (logs**2 + count) if count else _USUAL_POWER
         self._start = min(draw.peak_floor for draw in self.draws)
-        seen = sum(draw.share * np.exp(self.slope * (self._start - draw.peak_floor)) for draw in self.draws)
+        self._power = np.clip(power, 0, self._start / 2)
+        seen = sum(draw.share * np.exp(-self._fall(self._start, draw.peak_floor)) for draw in self.draws)
         weights = sum(draw.peak_weights.sum() for draw in self.draws)
         # Half a peak more, so that having seen none does not make everything significant.
         self._log_peaks = np.log((weights + 0.5) / seen)
 
+    def _fall(self, start: float | np.ndarray, end: float | np.ndarray) -> np.ndarray:
+        """By how much the log of the number of peaks falls between two scores."""
+        ratio = np.maximum(end, self._start) / np.maximum(start, self._start)
+        return np.asarray(end - start - self._power * np.log(ratio))
+
     def log_peaks(self, scores: np.ndarray) -> np.ndarray:
-        return np.asarray(self._log_peaks - self.slope * (scores - self._start))
+        return np.asarray(self._log_peaks - self._fall(self._start, scores))
 
     def log_rows(self, scores: np.ndarray) -> np.ndarray:
         peaks = np.sort(np.concatenate([draw.peaks for draw in self.draws]))[::-1]
@@ -63,9 +72,9 @@ class Null:
         counted, total = np.minimum(scores, last), np.zeros(len(scores))
         for draw in self.draws:
             listed = np.searchsorted(-draw.rows, -counted, side="right")
-            total += listed * np.exp(self.slope * np.maximum(draw.row_floor - counted, 0))
+            total += listed * np.exp(np.maximum(self._fall(counted, draw.row_floor), 0))
         log_counts = np.log(np.maximum(total, 0.5) / sum(draw.share for draw in self.draws))
-        return np.asarray(log_counts - self.slope * (scores - counted))
+        return np.asarray(log_counts - self._fall(counted, scores))
 
     def log_fdr(self, scores: np.ndarray, divided: np.ndarray) -> np.ndarray:
         """For rows with falling `scores`, judged as if they had scored `divided`."""
@@ -80,7 +89,7 @@ class Null:
             return np.maximum(_log_any(log_peaks), -scores)
         last = np.sort(self.maxima)[-_COUNTED_MAXIMA]
         counted = self.counted(np.minimum(scores, last))
-        tail = _log_any(np.log(-np.log1p(-np.minimum(counted, 1 - 1e-12))) - self.slope * (scores - last))
+        tail = _log_any(np.log(-np.log1p(-np.minimum(counted, 1 - 1e-12))) - self._fall(last, scores))
         return np.where(scores > last, tail, np.log(counted))
 
     def counted(self, scores: np.ndarray) -> np.ndarray:
