@@ -90,11 +90,12 @@ def _method_module(result: Result, room: str) -> ModuleType | None:
 def _headline(result: Result) -> str:
     record, verdict = result.record, ""
     skipped = f"; {record['skipped']:,} more could not be done" if record["skipped"] else ""
-    if "q_value" in result.hits and len(result.hits):
-        count = (result.hits["q_value"] <= 0.05).sum()
+    measure = next((name for name in ("fdr", "estimated_fdr", "q_value") if name in result.hits), None)
+    if measure and len(result.hits):
+        count = (result.hits[measure] <= 0.05).sum()
         verdict = (
             f" Allowing for the number of tests, {f'{count:,}' if count else 'none'} can be called "
-            f"significant (q \u2264 0.05)."
+            f"significant ({measure} \u2264 0.05)."
         )
     kept = f"{len(result.hits):,} {'hit is' if len(result.hits) == 1 else 'hits are'} kept."
     return f"{record['tests']:,} tests on {record['samples']['used']:,} samples{skipped}. {kept}{verdict}"

@@ -26,7 +26,7 @@ from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, Sear
 from fastscan.survival.permutations import Permutations
 from fastscan.survival.table import hit_table
 from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
-from fastscan.survival.within import check_within, within_table
+from fastscan.survival.within import check_strata, check_within, within_table
 
 _SIGNIFICANT_Q = 0.05
 
@@ -237,6 +237,7 @@ def _completed(findings: Findings, table: pd.DataFrame, cohort: Cohort, tests: n
     if len(cohort.stratum_names):
         within = within_table(cohort.study, cohort.lives.strata, cohort.stratum_names, tests)
         within.loc[table["statistic"].isna(), within.select_dtypes("float").columns] = np.nan
+        check_strata(cohort.lives.strata, cohort.lives.dead)
         findings.record |= check_within(table, within)
         parts.insert(1, within)
     findings.hits = pd.concat(parts, axis=1)

@@ -153,12 +153,12 @@ def _on_panels(alterations: Alterations, panels: Panels, lives: Lives, expose: C
         for number, size in enumerate(np.bincount(panels.of_patients))
     )
     log.info(
-        f"The missing calls fall in {panels.count()} panels ({sizes}). Each tuple is tested on the patients in whom "
+        f"The missing calls fall in {panels.total()} panels ({sizes}). Each tuple is tested on the patients in whom "
         "all its genes were assayed. If the panels' patients differ in survival, add their column to --strata."
     )
     calls, covers = (
         with_everyone(alterations.altered, len(lives.dead)),
-        np.append(2 ** panels.count() - 1, panels.covers),
+        np.append(2 ** panels.total() - 1, panels.covers),
     )
     study = Study(calls, covers, panels.of_patients, lives.dead, {})
     for cover in panels.tuple_covers():

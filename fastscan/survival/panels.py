@@ -20,12 +20,12 @@ class Panels(NamedTuple):
     #: For each gene, the panels that hold it, as bits.
     covers: np.ndarray
 
-    def count(self) -> int:  # type: ignore[override]
+    def total(self) -> int:
         return int(self.of_patients.max()) + 1
 
     def tuple_covers(self) -> list[int]:
         """Every intersection of up to three genes' covers."""
-        single = found = np.unique(np.append(self.covers, 2 ** self.count() - 1))
+        single = found = np.unique(np.append(self.covers, 2 ** self.total() - 1))
         for _ in range(2):
             found = np.unique(found[:, None] & single)
         return list(map(int, found))

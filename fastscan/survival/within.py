@@ -17,8 +17,11 @@ from fastscan.numerics.vectors import lowest_bit, without_lowest
 from fastscan.survival.model import GROUPS, Patients, Sums, genotype_word
 from fastscan.survival.study import Study
 
-#: A stratum's x^2 / v is far from chi-squared under this v, so the test of heterogeneity pools such strata.
-_LEAST_VARIANCE = 0.5
+#: A stratum's x^2 / v is too large for chi-squared when v is small. So the test of heterogeneity pools strata under
+#: the first v, and adds the second to every v.
+_LEAST_VARIANCE, _FURTHER_VARIANCE = 2.0, 0.2
+#: In strata with fewer deaths, the variance of z is a tenth too large.
+_FEWEST_DEATHS = 10
 #: So many hits are checked. One *holds* if its z within strata keeps this share of its plain z, and its direction.
 _LEADING, _HOLDS = 20, 0.7
 
@@ -79,6 +82,15 @@ def check_within(hits: pd.DataFrame, within: pd.DataFrame) -> dict[str, int]:
     return {"leading_checked_within": len(leading), "leading_failed_within": failed}
 
 
+def check_strata(strata: np.ndarray, dead: np.ndarray) -> None:
+    deaths = np.bincount(strata, dead)
+    if 2 * deaths[deaths < _FEWEST_DEATHS].sum() > deaths.sum():
+        log.warning(
+            f"Most deaths are in strata with under {_FEWEST_DEATHS} deaths, where within_p is somewhat too small and "
+            "p_value is too large. Give coarser --strata."
+        )
+
+
 def _columns(x: np.ndarray, v: np.ndarray, names: np.ndarray) -> dict[str, Any]:
     used, total, variance = v > 0, x.sum(axis=1), v.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -100,7 +112,7 @@ def _heterogeneity_log_p(x: np.ndarray, v: np.ndarray) -> np.ndarray:
     small = v < _LEAST_VARIANCE
     x, v = (np.column_stack([own * ~small, (own * small).sum(axis=1)]) for own in (x, v))
     used = v >= _LEAST_VARIANCE
-    x, v, degrees, log_p = x * used, v * used, used.sum(axis=1) - 1, np.full(len(x), np.nan)
+    x, v, degrees, log_p = x * used, (v + _FURTHER_VARIANCE) * used, used.sum(axis=1) - 1, np.full(len(x), np.nan)
     for df in np.unique(degrees[degrees > 0]).tolist():
         own = degrees == df
         squares = (x[own] ** 2 / np.maximum(v[own], _LEAST_VARIANCE)).sum(axis=1)

@@ -29,8 +29,17 @@ def test_every_hit_agrees_with_naive(size, genes=12, patients=900):
         assert (hit["within_z"], hit["within_p"]) == pytest.approx((z, 2 * stats.norm.sf(abs(z))))
         assert (hit["strata_used"], hit["leading_stratum"]) == (len(terms), (others * np.sign(z)).idxmin())
         assert hit["z_without_leading"] == pytest.approx(others[hit["leading_stratum"]])
-        if v.min() >= 0.5:
-            assert hit["heterogeneity_p"] == pytest.approx(stats.chi2.sf((x**2 / v).sum() - z**2, len(terms) - 1))
+        pooled = terms[["x", "v"]].groupby(np.where(v < 2, "small", terms.index)).sum().query("v >= 2")
+        x, v = pooled["x"], pooled["v"] + 0.2
+        expected = stats.chi2.sf((x**2 / v).sum() - x.sum() ** 2 / v.sum(), len(x) - 1) if len(x) > 1 else np.nan
+        assert hit["heterogeneity_p"] == pytest.approx(expected, nan_ok=True)
+
+
+def test_tiny_strata_get_a_warning():
+    calls, clinical = make_cohort("unordered", genes=12, patients=900)
+    for size in (5, 100):
+        result = survival.scan_pairs(calls, clinical.assign(site=np.arange(900) // size), strata="site", **QUIET)
+        assert any("coarser --strata" in text for text in result.record["warnings"]) == (size == 5)
 
 
 def test_z_is_the_score_test_of_a_poisson_regression():
