@@ -32,7 +32,7 @@ def _store(setting: Setting, folder: Path) -> Path:
 def _scan(size: int, *inputs: Any, **options: Any) -> pd.DataFrame:
     with mock.patch.object(log, "disabled", True):
         scan = survival.scan_pairs if size == 2 else survival.scan_triplets
-        return scan(*inputs, **QUIET | {"workers": None, "details": 0} | options).hits
+        return scan(*inputs, **QUIET | options).hits
 
 
 def _survival_sums(
@@ -117,7 +117,7 @@ def _null_cohort(fault: str, seed: int, patients: int = 4000, genes: int = 60) -
     if fault == "effects":
         predictor += (generator.normal(0, 0.6, (6, 12))[:, types] * calls[:6]).sum(axis=0)
     if fault == "entry":  # those with both genes of some pairs are sequenced late
-        entry = generator.exponential(0.05, patients) + 0.4 * (calls[:12:2] & calls[1:12:2]).sum(axis=0) / 2
+        entry = generator.exponential(0.05, patients) + 0.4 * (calls[:12:2] & calls[1:12:2]).sum(axis=0)
     lifetime, followed = generator.exponential(np.exp(-predictor)), entry + generator.exponential(1.5, patients)
     clinical = {"time": np.minimum(lifetime, followed), "event": (lifetime < followed) * 1, "type": types, "at": entry}
     ids, seen = np.char.add("P", np.arange(patients).astype(str)), entry < lifetime
@@ -140,7 +140,7 @@ def _null_cohorts(setting: Setting) -> Iterator[str]:
             (hits[own] <= LEVEL).mean() / LEVEL for own in ("p_value", "within_p", "heterogeneity_p")
         )
         rows.append([name, len(hits), plain, within, differing])
-        if not setting.quick and (fault != "entry" or entry) and within > 1.5:
+        if not setting.quick and (fault != "entry" or entry) and max(within, differing) > 1.5:
             raise AssertionError(f"The test within strata does not hold its level: {rows[-1]}")
     yield table(
         f"Tests under p = 0.001, as a multiple of the right number, in {cohorts} null cohorts a row:",

@@ -37,7 +37,7 @@ def methods(record: dict[str, Any]) -> str:
     if record.get("significance") == "permutations":
         sentences.append(
             f"False discovery rates over reported rows, and family-wise p-values, came from {options['permutations']} "
-            "permutations of survival within strata, with an exponential tail fitted to their independent peaks."
+            "permutations of survival within strata, with a tail fitted to their independent peaks."
         )
     elif "significance" in record:
         sentences.append(
