@@ -1,7 +1,9 @@
 """The set scans beside their naive module, which is timed on the ranking's own test alone."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,3 +38,25 @@ def run(setting: Setting) -> Iterator[Row]:
             )
             work = f"exclusivity, size {size}, {rank_by}, {genes:,} {'breast cancer' if path else 'simulated'} genes"
             yield Row(work, "sets", result.record["tests"] / seconds, {"naive": len(sample) / naive_seconds})
+    yield from _within_burden(setting)
+
+
+def _within_burden(setting: Setting) -> Iterator[Row]:
+    if (folder := setting.real("tcga")) is None:
+        return
+    options: dict[str, Any] = {
+        "alterations": folder / "pancan_mutations.tsv.gz",
+        "sequenced": folder / "pancan_mutations_samples.tsv",
+        "clinical": folder / "pancan_clinical.tsv",
+        "strata": "cancer_type",
+        "size": 3,
+        "most_altered": 1000,
+    }
+    plain, _ = scan_seconds(exclusivity.scan, **options)
+    for direction, rank_by in itertools.product(("exclusive", "co-occurring"), ("exact", "weakest")):
+        seconds, result = scan_seconds(exclusivity.scan, **options, burden=True, direction=direction, rank_by=rank_by)
+        work, sets = (
+            f"exclusivity, TCGA triples within types and burden, {direction}, {rank_by}",
+            result.record["tests"],
+        )
+        yield Row(work, "sets", sets / seconds, {"types alone, exclusive, exact": sets / plain})

@@ -10,14 +10,17 @@ import pandas as pd
 from fastscan.engine.entry import command
 from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
+from fastscan.errors import InputError
 from fastscan.exclusivity import q_values
+from fastscan.exclusivity.bounds import LEAST_SCREENED
+from fastscan.exclusivity.checks import check_neighbours, check_options, check_passengers
+from fastscan.exclusivity.details import plot_details
 from fastscan.exclusivity.follow_up import permutation_p, posteriors, with_estimated_errors
 from fastscan.exclusivity.inputs import Cohort, read_cohort
 from fastscan.exclusivity.kernels import Rules
 from fastscan.exclusivity.model import Theta
 from fastscan.exclusivity.options import ScanOptions, TestOptions
-from fastscan.exclusivity.screens import LEAST_SCREENED
-from fastscan.exclusivity.table import Patterns, hit_table
+from fastscan.exclusivity.table import hit_table
 from fastscan.exclusivity.tiles import Search, SetScan, sets_of
 from fastscan.messages import log
 from fastscan.numerics.multiple_testing import log_q_values
@@ -25,22 +28,32 @@ from fastscan.numerics.multiple_testing import log_q_values
 
 @command("exclusivity scan", ScanOptions)
 def scan(options: ScanOptions, run: Run) -> Findings:
-    """Test every set of genes of one size for mutual exclusivity."""
+    """Test every set of genes of one size for mutual exclusivity, or for co-occurrence."""
     cohort = read_cohort(options, run)
     with run.timed("prepare"):
         search = _search(cohort, options)
         # Weaker sets cannot be screened, and in a scan of any size they are not needed to fill the list.
         strong = search.least if search.rules.by_vuong or options.max_q else max(search.least, LEAST_SCREENED + 0.01)
         main = SetScan(cohort, replace(search, least=strong))
-        rules, sets = main.search.rules, main.size()
-    _warn(options)
+        rules, sets = main.search.rules, main.tested()
+    if not sets:
+        raise InputError(
+            f"No {options.size} genes are apart: every set holds neighbours, which one event can alter together. "
+            "Give genes of more chromosomes, or --no-regions."
+        )
+    if skipped := main.size() - sets:
+        log.info(f"{skipped:,} sets hold neighbours, which one event can alter together. They are not tested.")
+    check_options(cohort, options)
     (tally,) = run.scan(main)
     if len(tally.hits) <= options.top and strong > search.least:
         log.info(
             "Too few sets have p under 1/2 to fill --top, so every set is now tested exactly. --max-p 0.4 spares that."
         )
         tally = run.second_pass("weak sets", SetScan(cohort, search))
-    hits, record = tally.hits, {"tests": sets, "skipped": 0, "genes": len(cohort.genes), "q_values": "upper bound"}
+    hits, record = (
+        tally.hits,
+        {"tests": sets, "skipped": skipped, "genes": len(cohort.genes), "q_values": "upper bound"},
+    )
     log_q = log_q_values(q_values.log_p_of(hits["score"], rules.by_vuong), sets)
     if options.max_q is not None:
 
@@ -55,8 +68,8 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         record["q_values"] = "over all sets"
     with run.timed("follow_up"):
         genes = sets_of(run.top(hits), options.size)
-        table = hit_table(cohort, genes, options.error_rates())
-        fitted = table[list(Theta._fields)]
+        table = hit_table(cohort, genes, options.error_rates(), co_occurring=options.co_occurring())
+        fitted, record["with_passenger"] = table[list(Theta._fields)], check_passengers(table, options)
         if options.estimate_errors and len(leading := genes[: options.details]):
             estimated = with_estimated_errors(cohort, leading)
             fitted, status = (
@@ -73,10 +86,10 @@ def scan(options: ScanOptions, run: Run) -> Findings:
 def test(options: TestOptions, run: Run) -> Findings:
     """Fit the model to one set of genes, and test it in both ways."""
     cohort = read_cohort(options, run)
-    _warn(options)
+    check_options(cohort, options)
     with run.timed("scan"):
         genes = np.arange(len(cohort.genes))[None]
-        table = hit_table(cohort, genes, options.error_rates())
+        table = hit_table(cohort, genes, options.error_rates(), co_occurring=options.co_occurring())
         if options.estimate_errors:
             table = table.assign(**dict(with_estimated_errors(cohort, genes).items()))
     if table["vuong_z"].isna().any():
@@ -97,28 +110,14 @@ def _search(cohort: Cohort, options: ScanOptions) -> Search:
         2.0 if options.max_impurity is None else options.max_impurity,
         np.inf if options.max_q is None else q_values.score_of(options.max_q, by_vuong) - 1e-12,
         q_values.FIRST_BINS_PER_NAT,
+        options.rank_by == "weakest" and options.size > 2,
+        options.co_occurring(),
     )
     limits = [q_values.score_of(options.max_p, by_vuong)] if options.max_p else []
     least = max([-np.inf, *limits, *([rules.low] if options.max_q else [])])
-    return Search(
-        options.size, options.top, rules, least, list(cohort.genes).index(options.gene) if options.gene else None
-    )
-
-
-def _warn(options: ScanOptions | TestOptions) -> None:
-    if options.rank_by == "vuong":
-        log.warning(
-            "The Vuong p-value is not a valid test of independence: it rejects most sets of independent genes "
-            "with equal "
-            "frequencies, and misses exclusive genes with unequal ones. Use exact_p for inference."
-            + (" It also ignores --strata." if options.strata else "")
-        )
-    if options.estimate_errors:
-        log.warning(
-            "Estimated error rates are poorly determined: in a nearly pure set, coverage and the false-negative "
-            "rate are "
-            "confounded, even with 100,000 patients. Give known rates where you can."
-        )
+    fixed = list(cohort.genes).index(options.gene) if options.gene else None
+    segments = cohort.annotations["segment"] if options.co_occurring() and cohort.knows_neighbours else None
+    return Search(options.size, options.top, rules, least, fixed, segments)
 
 
 def _findings(
@@ -136,11 +135,17 @@ def _findings(
     leading = sets[: options.details]
     if options.permutations:
         found = [
-            permutation_p(cohort, genes, covered, options.permutations, options.seed)
+            permutation_p(cohort, genes, covered, options, options.seed)
             for genes, covered in zip(leading, table["covered"], strict=False)
         ]
         table["permutation_p"] = pd.Series(found, dtype=float)
-    details = {"leading": [Patterns.of(cohort.calls(genes))._asdict() for genes in leading]}
+    check_neighbours(cohort, sets, table, options)
+    details = plot_details(cohort, leading)
+    record |= {
+        "strata": cohort.counts.shape[1],
+        "median_burden": np.median(cohort.traits["burden"]),
+        "knows_neighbours": cohort.knows_neighbours,
+    }
     return Findings(
         table, record, details, {"posteriors": posteriors(cohort, leading, fitted.to_numpy()[: len(leading)])}
     )

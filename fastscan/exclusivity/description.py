@@ -10,11 +10,20 @@ READING = (
     "frequencies. A large weakest_p marks a passenger that a strong pair carries."
 )
 CITATIONS = ("Szczurek E, Beerenwinkel N (2014). PLoS Comput Biol 10(3):e1003503.",)
+_RANKINGS = {
+    "exact": "the exact test",
+    "vuong": "the Vuong score",
+    "weakest": "the largest exact p-value of any member against the union of the others",
+}
 
 
 def methods(record: dict[str, Any]) -> str:
     options = record["options"]
-    ranking = "the Vuong score" if options["rank_by"] == "vuong" else "the exact test"
+    ranking, together = _RANKINGS[options["rank_by"]], options.get("direction") == "co-occurring"
+    within = [options["strata"]] if options["strata"] else []
+    if options.get("burden") or options.get("burden_column"):
+        burden = options["burden_column"] or "alterations in genes altered in under 5% of patients"
+        within.append(f"classes of burden ({burden}, in steps of a factor of 1.5)")
     errors = "without errors"
     if options["false_positive"] or options["false_negative"]:
         errors = (
@@ -24,13 +33,19 @@ def methods(record: dict[str, Any]) -> str:
     elif options["estimate_errors"] and "size" not in options:
         errors = "with estimated error rates"
     sentences = [
-        f"Mutual exclusivity was tested in {record['samples']['used']:,} patients with fastscan {record['version']}.",
+        f"{'Co-occurrence' if together else 'Mutual exclusivity'} was tested in {record['samples']['used']:,} "
+        f"patients with fastscan {record['version']}.",
         f"The generative model of Szczurek and Beerenwinkel (2014) was fitted {errors}, and compared with "
         f"independence by "
         "the Vuong score.",
-        "The exact p-value is the chance of covering as many patients when each gene is shuffled"
-        + (f" within {options['strata']}." if options["strata"] else "."),
+        f"The exact p-value is the chance of covering as {'few' if together else 'many'} patients when each gene is "
+        "shuffled" + (f" within {' and '.join(within)}." if within else "."),
     ]
+    if "size" in options and record.get("knows_neighbours"):
+        sentences.append(
+            f"Runs of neighbouring genes with an r-squared of at least {options['region_r2']} counted as one gene"
+            + (", and sets that one event can span were left out." if together else ".")
+        )
     if "size" in options:
         sentences.append(
             f"All {record['tests']:,} sets of {options['size']} among {record['genes']:,} genes were ranked by "

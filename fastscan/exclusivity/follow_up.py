@@ -6,6 +6,7 @@ import pandas as pd
 from fastscan.exclusivity import model
 from fastscan.exclusivity.inputs import Cohort
 from fastscan.exclusivity.model import Theta
+from fastscan.exclusivity.options import SetOptions
 from fastscan.exclusivity.table import Patterns
 from fastscan.numerics import bits
 
@@ -20,14 +21,15 @@ def with_estimated_errors(cohort: Cohort, sets: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def permutation_p(cohort: Cohort, genes: np.ndarray, covered: int, permutations: int, seed: int) -> float:
+def permutation_p(cohort: Cohort, genes: np.ndarray, covered: int, options: SetOptions, seed: int) -> float:
     """The usual comparator. A shuffled gene's overlap with the union so far is drawn directly, which is the same."""
     generator, sizes, as_good = np.random.default_rng([seed, *genes]), np.bincount(cohort.strata), 0
+    permutations, sign = options.permutations, -1 if options.co_occurring() else 1
     for block in bits.row_blocks(permutations, len(sizes)):
         union = np.zeros((block.stop - block.start, len(sizes)), np.int64)
         for counts in cohort.counts[genes]:
             union += generator.hypergeometric(sizes - union, union, counts)
-        as_good += int((union.sum(axis=1) >= covered).sum())
+        as_good += int((sign * union.sum(axis=1) >= sign * covered).sum())
     return (1 + as_good) / (1 + permutations)
 
 

@@ -1,11 +1,13 @@
 """From files to complete 0/1 calls, and each patient's stratum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
+from fastscan.exclusivity import burden
+from fastscan.exclusivity.neighbours import merged, with_neighbours
 from fastscan.exclusivity.options import ScanOptions, TestOptions
 from fastscan.io.cohorts.alterations import read_alterations
 from fastscan.io.cohorts.roster import Roster, read_sample_table
@@ -16,7 +18,7 @@ from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
 
-MOST_STRATA = 1000
+MOST_STRATA = 5000
 
 
 @dataclass
@@ -24,8 +26,13 @@ class Cohort:
     genes: np.ndarray
     patients: np.ndarray
     altered: np.ndarray  # int64[genes, words]
-    strata: np.ndarray  # by patient, from 0
+    strata: np.ndarray  # by patient, from 0: --strata crossed with the classes of burden
     counts: np.ndarray  # int64[genes, strata]
+    #: By patient: `burden`, and `stratum` if --strata is given.
+    traits: dict[str, np.ndarray] = field(default_factory=dict)
+    #: By gene: `region`, `segment`, and `span` if regions were merged.
+    annotations: dict[str, np.ndarray] = field(default_factory=dict)
+    knows_neighbours: bool = False
 
     def calls(self, genes: np.ndarray) -> np.ndarray:
         return bits.unpack(self.altered[genes], len(self.patients))
@@ -33,59 +40,94 @@ class Cohort:
 
 def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
     with run.timed("read"):
-        alterations, labels = _stratified_calls(options, run)
+        alterations, traits = _calls_and_traits(options, run)
     with run.timed("prepare"):
-        if isinstance(options, TestOptions):
-            alterations = alterations.with_genes(
-                np.sort(positions_of(options.genes, list(alterations.genes), "gene", alterations.name))
-            )
+        if options.burden_column is not None:
+            burden.check_column(traits["burden"], options.burden_column)
         else:
-            positions_of([options.gene] if options.gene else [], list(alterations.genes), "gene", alterations.name)
-            chosen = chosen_names(alterations.genes, options.genes, options.reading().text) | (
-                alterations.genes == options.gene
-            )
-            alterations = _common_genes(
-                alterations.with_genes(chosen).without_gappy_genes(options.max_missing), options
-            )
+            traits["burden"] = burden.counted_burden(alterations, options.max_missing)
+            if options.burden:
+                burden.check_counted(traits["burden"], alterations)
+        alterations, knows_neighbours = with_neighbours(alterations, options)
+        alterations = _chosen_genes(alterations, options, merge=knows_neighbours)
         complete = run.ledger.keep(alterations.samples, {"a missing call": alterations.incomplete_samples()})
         if len(complete) < len(alterations.samples):
-            alterations, labels = alterations.with_samples(complete), labels[complete]
+            alterations = alterations.with_samples(complete)
+            traits = {name: values[complete] for name, values in traits.items()}
             if isinstance(options, ScanOptions):
                 alterations = _common_genes(alterations, options)
-        strata = np.unique(labels, return_inverse=True)[1]
-        if strata.max() >= MOST_STRATA:
-            raise InputError(
-                f"--strata makes {strata.max() + 1:,} groups, and the limit is {MOST_STRATA:,}. Give a coarser column."
-            )
+        strata = _strata(traits, options)
         counts = np.column_stack(
             [bits.count(alterations.altered & bits.pack(strata == stratum)) for stratum in range(strata.max() + 1)]
         )
+        within = " and ".join([str(options.strata)] * bool(options.strata) + ["burden"] * options.within_burden())
         log.info(
             f"{len(counts):,} genes in {len(strata):,} patients"
-            + (f", within {counts.shape[1]} strata." if options.strata else ".")
+            + (f", within {counts.shape[1]} strata of {within}." if within else ".")
         )
-    return Cohort(alterations.genes, alterations.samples, alterations.altered, strata, counts)
+    return Cohort(
+        alterations.genes,
+        alterations.samples,
+        alterations.altered,
+        strata,
+        counts,
+        traits,
+        alterations.annotations,
+        knows_neighbours,
+    )
 
 
-def _stratified_calls(options: ScanOptions | TestOptions, run: Run) -> tuple[Alterations, np.ndarray]:
+def _calls_and_traits(options: ScanOptions | TestOptions, run: Run) -> tuple[Alterations, dict[str, np.ndarray]]:
     reading, names = options.reading(), str(options.strata).split(",") if options.strata else []
-    needs_table, sheets = bool(names or options.where), []
+    wanted = [*names, *filter(None, [options.burden_column])]
+    needs_table, sheets = bool(wanted or options.where), []
     if (source := options.sequenced if options.clinical is None and needs_table else options.clinical) is not None:
         table = read_sample_table(source, reading.text)
-        sheets.append(Sheet(table, table.require_all(names, "--strata"), options.id))
+        used = [*table.require_all(names, "--strata"), *table.require_all(wanted[len(names) :], "--burden-column")]
+        sheets.append(Sheet(table, used, options.id))
     roster = Roster(run.ledger, options.selection()._replace(every_sample=options.every_sample), reading.text, sheets)
     alterations = read_alterations(
-        options.alterations, reading, options.calling(), roster, names if needs_table else None
+        options.alterations, reading, options.calling(), roster, wanted if needs_table else None
     )
-    if names and not roster.sheets:
-        raise InputError(f"--strata names a column, {options.strata}. Give the table that holds it as --clinical.")
+    if wanted and not roster.sheets:
+        flag = "--strata" if names else "--burden-column"
+        raise InputError(f"{flag} names a column, {wanted[0]}. Give the table that holds it as --clinical.")
     columns, tables = roster.rows(alterations.samples, alterations.name)
-    groups = [read_categories(tables[0], column) for sheet in roster.sheets for column in sheet.used]
-    rows = run.ledger.keep(alterations.samples[columns], {f"missing {own.name}": own.missing for own in groups})
+    used = [column for sheet in roster.sheets for column in sheet.used]
+    given = [burden.read_burden(tables[0], used.pop())] if options.burden_column else []
+    groups = [read_categories(tables[0], column) for column in used]
+    rows = run.ledger.keep(alterations.samples[columns], {f"missing {own.name}": own.missing for own in groups + given})
     if repeats := len(rows) - len(set(map(roster.patients.of, alterations.samples[columns[rows]]))):
         log.warning(f"{repeats:,} samples are further ones of a patient, and count as patients under --every-sample.")
-    labels = crossed(groups)[rows] if groups else np.zeros(len(rows))
-    return alterations.with_samples(columns[rows]) if tables else alterations, labels
+    traits = {"burden": given[0].values[rows]} if given else {}
+    traits |= {"stratum": crossed(groups)[rows]} if groups else {}
+    return alterations.with_samples(columns[rows]) if tables else alterations, traits
+
+
+def _chosen_genes(alterations: Alterations, options: ScanOptions | TestOptions, *, merge: bool) -> Alterations:
+    if isinstance(options, TestOptions):
+        rows = positions_of(options.genes, list(alterations.genes), "gene", alterations.name)
+        return alterations.with_genes(np.sort(rows))
+    positions_of([options.gene] if options.gene else [], list(alterations.genes), "gene", alterations.name)
+    chosen = chosen_names(alterations.genes, options.genes, options.reading().text) | (
+        alterations.genes == options.gene
+    )
+    alterations = alterations.with_genes(chosen).without_gappy_genes(options.max_missing)
+    if merge and len(alterations.genes):
+        alterations = merged(alterations, options.gene)
+    return _common_genes(alterations, options)
+
+
+def _strata(traits: dict[str, np.ndarray], options: ScanOptions | TestOptions) -> np.ndarray:
+    classes = burden.classes_of(traits["burden"]) * options.within_burden()
+    groups = np.unique(traits["stratum"], return_inverse=True)[1] if options.strata else 0
+    strata = np.unique(groups * (classes.max() + 1) + classes, return_inverse=True)[1]
+    if strata.max() >= MOST_STRATA:
+        raise InputError(
+            f"--strata makes {strata.max() + 1:,} groups{' with the classes of burden' * options.within_burden()}, and "
+            f"the limit is {MOST_STRATA:,}. Give a coarser column."
+        )
+    return strata
 
 
 def _common_genes(alterations: Alterations, options: ScanOptions) -> Alterations:
@@ -109,5 +151,10 @@ def _common_genes(alterations: Alterations, options: ScanOptions) -> Alterations
     if kept.sum() < options.size:
         raise InputError(
             f"Only {kept.sum()} genes are left, and --size is {options.size}. Lower --min-patients, or check --genes."
+            + (
+                " Neighbours count as one gene, unless you give --no-regions."
+                if "span" in alterations.annotations
+                else ""
+            )
         )
     return alterations.with_genes(kept)

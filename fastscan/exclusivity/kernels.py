@@ -5,17 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastscan.exclusivity.coverage import Strata, coverage_log_p
+from fastscan.exclusivity.bounds import LEAST_SCREENED
+from fastscan.exclusivity.chances import Strata
+from fastscan.exclusivity.exact_scores import Exact, count_union, set_score, weakest_score
+from fastscan.exclusivity.exact_screen import most_exact_score, screen_exact
 from fastscan.exclusivity.model import Theta, fit_given_errors, log_row_chance, vuong_z
-from fastscan.exclusivity.screens import (
-    LEAST_SCREENED,
-    Genes,
-    Run,
-    fill_overlaps,
-    most_exact_score,
-    screen_exact,
-    screen_vuong,
-)
+from fastscan.exclusivity.runs import Genes, Run, fill_overlaps
+from fastscan.exclusivity.vuong_screen import screen_vuong
 from fastscan.numerics.jit import inlined, kernel
 from fastscan.numerics.vectors import lowest_bit, peek, popcount, without_lowest
 
@@ -32,6 +28,8 @@ class Rules(NamedTuple):
     #: Scores from `low` up are counted in `Found.bins`, at log(1 + score - low) * bins_per_nat.
     low: float
     bins_per_nat: float
+    by_weakest: bool = False
+    co_occurring: bool = False
 
 
 class Scratch(NamedTuple):
@@ -46,10 +44,7 @@ class Scratch(NamedTuple):
     independent: np.ndarray  # float64[2^size]
     histogram: np.ndarray  # int64[size + 1]
     log_chances: np.ndarray  # float64[size + 1]
-    work: np.ndarray  # for coverage_log_p
-    #: A cache of exact p-values, which without strata depend on the counts and the overlap alone.
-    keys: np.ndarray  # int64[slots, size + 1]
-    values: np.ndarray
+    exact: Exact
 
 
 class Found(NamedTuple):
@@ -115,27 +110,6 @@ def _z(genes: Genes, scratch: Scratch, theta: Theta) -> float:
     return vuong_z(scratch.rows, _ONES, independent, scratch.log_chances, 2)[0]
 
 
-@inlined
-def _exact_score(genes: Genes, strata: Strata, scratch: Scratch, union: int) -> float:
-    size, overlap, slot = len(scratch.members), -union, 0
-    for gene in scratch.members:
-        overlap += genes.totals[gene]
-        slot = (slot * 1009 + genes.totals[gene]) % 1_000_003
-    if len(strata.sizes) > 1:
-        return -coverage_log_p(strata, scratch.members, overlap, scratch.work)
-    slot = (slot * 1009 + overlap) % len(scratch.values)
-    known = scratch.keys[slot, size] == overlap
-    for place in range(size):
-        known &= scratch.keys[slot, place] == genes.totals[scratch.members[place]]
-        scratch.keys[slot, place] = genes.totals[scratch.members[place]]
-    if not known:
-        scratch.keys[slot, size], scratch.values[slot] = (
-            overlap,
-            -coverage_log_p(strata, scratch.members, overlap, scratch.work),
-        )
-    return scratch.values[slot]
-
-
 @kernel
 def _judge(
     genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, union: int, floor: float, count: int
@@ -145,8 +119,13 @@ def _judge(
     if rules.by_vuong:
         theta = _fit_set(rules, scratch)
         score = _z(genes, scratch, theta)
+    elif rules.by_weakest:
+        score = weakest_score(strata, scratch.members, min(floor, rules.low), scratch.exact)
     else:
-        score = _exact_score(genes, strata, scratch, union)
+        overlap = -union
+        for gene in scratch.members:
+            overlap += genes.totals[gene]
+        score = set_score(strata, scratch.members, overlap, min(floor, rules.low), scratch.exact)
     if score >= rules.low:
         found.bins[int(min(math.log1p(score - rules.low) * rules.bins_per_nat, len(found.bins) - 1))] += 1
     if not score >= floor:
@@ -161,6 +140,14 @@ def _judge(
     return count + 1, score
 
 
+@inlined
+def _shares_segment(genes: Genes, others: np.ndarray, gene: int) -> bool:
+    shares = False
+    for other in others:
+        shares |= genes.segments[other] == genes.segments[gene]
+    return shares
+
+
 @kernel
 def scan_sets(
     genes: Genes, strata: Strata, rules: Rules, scratch: Scratch, found: Found, left: int, floor: float
@@ -172,12 +159,19 @@ def scan_sets(
     while left and count + total <= len(found.scores):
         covered = _split_patterns(scratch, changed)
         start, stop = members[last], min(total, members[last] + left)
+        left, known = left - (stop - start), 0
+        for place in range(1, last):
+            stop = start if _shares_segment(genes, members[:place], members[place]) else stop
         fill_overlaps(genes, scratch.union, start, stop, run)
         screened = least > (0.0 if rules.by_vuong else LEAST_SCREENED) and (error_free or not rules.by_vuong)
         if screened and rules.by_vuong:
             screen_vuong(genes, prefix, scratch.histogram, scratch.prefix_rows[1], start, stop, least, run)
         elif screened:
-            screen_exact(genes, strata, prefix, covered, start, stop, least, run)
+            # The weakest member scores no more than the last gene does against the prefix's union.
+            counts, rows = (scratch.exact.parts, scratch.exact.rows[:1]) if rules.by_weakest else (strata, prefix)
+            if rules.by_weakest:
+                count_union(strata, members, last, 0, scratch.exact)
+            known = screen_exact(genes, counts, rows, covered, rules.co_occurring, start, stop, least, run)
         passed, passes = run.passed[start:stop], 0
         for index in range(stop - start):
             passes |= passed[index]
@@ -185,14 +179,16 @@ def scan_sets(
         for gene in range(start, stop if passes or not screened else start):
             if screened and not peek(run.passed, gene):
                 continue
-            if screened and not rules.by_vuong and most_exact_score(run, gene) < least:
+            if screened and not rules.by_vuong and most_exact_score(run, gene, known, rules.co_occurring) < least:
+                continue
+            if _shares_segment(genes, prefix, gene):
                 continue
             own, shared = genes.totals[gene], run.overlaps[gene]
             if shared or own != hopeless:
                 members[last] = gene
                 count, score = _judge(genes, strata, rules, scratch, found, covered + own - shared, floor, count)
                 hopeless = own if rules.by_vuong and not shared and not score >= least else hopeless
-        left, changed = left - (stop - start), last - 1
+        changed = last - 1
         while changed > 0 and members[changed] == total - 1 - (last - changed):
             changed -= 1
         members[changed] += 1

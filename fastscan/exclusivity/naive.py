@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-__all__ = ["exact_p", "fit", "scan", "vuong_z"]
+__all__ = ["burden_classes", "exact_p", "fit", "scan", "vuong_z", "weakest_p"]
 
 
 def fit(calls: np.ndarray) -> tuple[float, float]:
@@ -36,8 +36,14 @@ def vuong_z(calls: np.ndarray) -> float:
     return float((differences.sum() - (2 - genes) / 2 * np.log(patients)) / (differences.std() * np.sqrt(patients)))
 
 
-def exact_p(calls: np.ndarray, strata: np.ndarray | None = None) -> float:
-    """The chance of covering at least as many patients when each gene is shuffled within strata."""
+def burden_classes(calls: np.ndarray) -> np.ndarray:
+    """From each patient's alterations in the genes that under 5% of patients have."""
+    burden = calls[calls.sum(axis=1) < 0.05 * calls.shape[1]].sum(axis=0)
+    return np.asarray(np.floor(np.log(1 + burden) / np.log(1.5) + 1e-9), int)
+
+
+def exact_p(calls: np.ndarray, strata: np.ndarray | None = None, *, co_occurring: bool = False) -> float:
+    """The chance of covering at least (or at most) as many patients when each gene is shuffled within strata."""
     strata = np.zeros(calls.shape[1]) if strata is None else strata
     overall = np.ones(1)
     for stratum in np.unique(strata):
@@ -49,7 +55,14 @@ def exact_p(calls: np.ndarray, strata: np.ndarray | None = None) -> float:
             steps = np.exp(stats.hypergeom.logpmf(added, patients, patients - covered, count))
             chances = np.bincount((covered + added).ravel(), (chances[covered] * steps).ravel())
         overall = np.convolve(overall, chances)
-    return min(float(overall[calls.any(axis=0).sum() :].sum()), 1.0)
+    observed = calls.any(axis=0).sum()
+    return min(float((overall[: observed + 1] if co_occurring else overall[observed:]).sum()), 1.0)
+
+
+def weakest_p(calls: np.ndarray, strata: np.ndarray | None = None, *, co_occurring: bool = False) -> float:
+    """The largest exact p of any gene against the union of the others."""
+    pairs = (np.array([calls[gene], np.delete(calls, gene, axis=0).max(axis=0)]) for gene in range(len(calls)))
+    return max(exact_p(pair, strata, co_occurring=co_occurring) for pair in pairs)
 
 
 def scan(calls: np.ndarray, size: int, strata: np.ndarray | None = None) -> pd.DataFrame:

@@ -12,14 +12,42 @@ LARGEST_SCANNED_SET, LARGEST_SET = 6, 60
 
 
 class SetOptions(AlterationOptions):
-    rank_by: Literal["exact", "vuong"] = option(
-        "The test behind p_value: the exact test of coverage, or the published Vuong score.",
+    rank_by: Literal["exact", "vuong", "weakest"] = option(
+        "The test behind p_value: the exact test of the set, the published Vuong score, or the exact test of the "
+        "set's weakest gene.",
         default="exact",
-        choices=("exact", "vuong"),
+        choices=("exact", "vuong", "weakest"),
+    )
+    direction: Literal["exclusive", "co-occurring"] = option(
+        "Look for genes that are altered together less often than by chance, or more often.",
+        default="exclusive",
+        choices=("exclusive", "co-occurring"),
+    )
+    burden: bool = option(
+        "Test within classes of tumours with about equally many alterations.", default=False, kind="flag"
+    )
+    burden_column: str | None = option(
+        "Column of --clinical that holds each tumour's burden; implies --burden.  [default: count the alterations]",
+        default=None,
+        metavar="COL",
+    )
+    map: Source | None = option(
+        "Table of the genes' cytobands, or chromosomes and positions, to know neighbours by.  [default: none]",
+        default=None,
+        kind="file",
+    )
+    no_regions: bool = option("Treat neighbours on a chromosome like any other genes.", default=False, kind="flag")
+    region_r2: float = option(
+        "Neighbours with this r-squared to a region's first gene are one event.",
+        default=0.8,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
     )
     clinical: Source | None = option(
-        "Table of samples, for --strata and --where, and to say whose each sample is.  [default: the --sequenced "
-        "table, or a study's own]",
+        "Table of samples, for the options that name columns, and to say whose each sample is.  [default: the "
+        "--sequenced table, or a study's own]",
         default=None,
         kind="file",
     )
@@ -61,7 +89,15 @@ class SetOptions(AlterationOptions):
             raise InputError(
                 "--false-positive and --false-negative add up to 1 or more, so calls would say nothing. Lower them."
             )
+        if self.rank_by == "vuong" and self.co_occurring():
+            raise InputError("The Vuong score knows only exclusivity. With --direction co-occurring, leave it out.")
         self.strata = ",".join(self.strata or ()) or None  # run.json has it as text
+
+    def co_occurring(self) -> bool:
+        return self.direction == "co-occurring"
+
+    def within_burden(self) -> bool:
+        return self.burden or self.burden_column is not None
 
     def error_rates(self) -> tuple[float, float]:
         return self.false_positive or 0.0, self.false_negative or 0.0

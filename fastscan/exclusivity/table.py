@@ -7,9 +7,12 @@ import pandas as pd
 from scipy import special
 
 from fastscan.exclusivity import model
-from fastscan.exclusivity.coverage import coverage_log_p, coverage_workspace, strata_of
+from fastscan.exclusivity.chances import coverage_workspace, strata_of
+from fastscan.exclusivity.coverage import coverage_log_p
 from fastscan.exclusivity.inputs import Cohort
 from fastscan.exclusivity.model import Theta
+from fastscan.exclusivity.neighbours import share_a_segment
+from fastscan.exclusivity.overlap import overlap_log_p
 from fastscan.exclusivity.tiles import gene_fields
 from fastscan.numerics import bits
 from fastscan.numerics.tails import normal_log_tail
@@ -58,24 +61,31 @@ class Patterns(NamedTuple):
         }
 
 
-def hit_table(cohort: Cohort, sets: np.ndarray, error_rates: tuple[float, float]) -> pd.DataFrame:
+def hit_table(
+    cohort: Cohort, sets: np.ndarray, error_rates: tuple[float, float], *, co_occurring: bool
+) -> pd.DataFrame:
     members, rows = bits.pack(cohort.strata == np.arange(cohort.counts.shape[1])[:, None]), []
     for genes in sets:
         patterns = Patterns.of(cohort.calls(genes))
         theta = model.fit_given_errors(patterns.histogram(), *error_rates)
-        rows.append(patterns.vuong(theta, 2) | _exact_tests(cohort, genes, members))
+        rows.append(patterns.vuong(theta, 2) | _exact_tests(cohort, genes, members, co_occurring=co_occurring))
     table = pd.DataFrame(rows, columns=list(_ROW_TYPES)).astype(_ROW_TYPES)
     names = {
         name: pd.Series(cohort.genes[genes], dtype=str)
         for name, genes in zip(gene_fields(sets.shape[1]), sets.T, strict=True)
     }
     totals = {f"patients_{place + 1}": cohort.counts[genes].sum(axis=1) for place, genes in enumerate(sets.T)}
-    return pd.concat([pd.DataFrame(names), table, pd.DataFrame(totals)], axis=1)
+    table = pd.concat([pd.DataFrame(names), table, pd.DataFrame(totals)], axis=1)
+    if (spans := cohort.annotations.get("span")) is not None:
+        table = table.assign(
+            **{f"region_{at}": pd.Series(spans[genes], dtype=str) for at, genes in enumerate(sets.T, 1)}
+        )
+    return table.assign(neighbours=share_a_segment(cohort.annotations["segment"][sets])) if co_occurring else table
 
 
-def _exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray) -> dict[str, Any]:
+def _exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray, *, co_occurring: bool) -> dict[str, Any]:
     """The set's test, and that of its weakest member against the union of the others."""
-    altered, size = cohort.altered[genes], len(genes)
+    altered, size, tail = cohort.altered[genes], len(genes), overlap_log_p if co_occurring else coverage_log_p
     others = np.array([np.bitwise_or.reduce(np.delete(altered, place, axis=0)) for place in range(size)])
     strata = strata_of(np.vstack([cohort.counts[genes], bits.count(others[:, None] & members)]), bits.count(members))
     work, totals, covered = (
@@ -84,14 +94,12 @@ def _exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray) -> dict
         int(bits.count(others[0] | altered[0])),
     )
     pairs = [
-        coverage_log_p(strata, np.array([size + place, place]), totals[place] + totals[size + place] - covered, work)
+        tail(strata, np.array([size + place, place]), totals[place] + totals[size + place] - covered, work)
         for place in range(size)
     ]
     weakest = int(np.round(pairs, 9).argmax())
     return {
-        "log:exact_p": coverage_log_p(
-            strata, np.argsort(-totals[:size], kind="stable"), totals[:size].sum() - covered, work
-        ),
+        "log:exact_p": tail(strata, np.argsort(-totals[:size], kind="stable"), totals[:size].sum() - covered, work),
         "weakest_gene": cohort.genes[genes[weakest]],
         "log:weakest_p": pairs[weakest],
         "covered": covered,

@@ -1,6 +1,7 @@
 """The set scan as the engine sees it. A tile is a range of sets in lexicographic order."""
 
 import bisect
+import itertools
 import math
 import random
 from collections.abc import Iterator
@@ -11,9 +12,10 @@ import numpy as np
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.exclusivity import kernels
-from fastscan.exclusivity.coverage import coverage_workspace, strata_of
+from fastscan.exclusivity.chances import strata_of
+from fastscan.exclusivity.exact_scores import exact_scratch
 from fastscan.exclusivity.inputs import Cohort
-from fastscan.exclusivity.screens import PADDING, Genes, Run
+from fastscan.exclusivity.runs import empty_run, genes_of
 from fastscan.numerics import bits
 
 BINS = 1 << 16
@@ -21,7 +23,6 @@ _TILE_WORK = 1_500_000_000
 #: Small scans, and pilots, are cut finer, so that they too use several cores.
 _FEWEST_TILES, _SETS_NOT_WORTH_CUTTING = 32, 100_000
 _MOST_TILES = 5_000_000
-_CACHE_SLOTS = 65521
 _PILOT_SHARE = 3
 
 
@@ -33,6 +34,8 @@ class Search:
     least: float = -np.inf
     #: The gene that every set holds, if any.
     fixed: int | None = None
+    #: By gene. A set with two genes of one segment is not tested.
+    segments: np.ndarray | None = None
 
 
 def gene_fields(size: int) -> tuple[str, ...]:
@@ -64,30 +67,29 @@ class SetScan(Scan):
         self.ranking = Ranking(
             np.dtype([("score", "f8"), *((name, "i4") for name in fields)]), fields, search.top, least=search.least
         )
-        totals, patients = cohort.counts.sum(axis=1), len(cohort.strata)
+        totals, sizes = cohort.counts.sum(axis=1), np.bincount(cohort.strata)
         self._rows = np.lexsort([-totals, np.arange(len(totals)) != search.fixed]) if rows is None else rows
-        self._calls, counts, totals = cohort.altered[self._rows], cohort.counts[self._rows], totals[self._rows]
-        self._strata = strata_of(counts, sizes := np.bincount(cohort.strata))
-        one = 1 - counts / sizes
-        factors = np.array([one, one * one, one * (sizes - counts - 1) / np.maximum(sizes - 1, 1), counts])
-        self._genes = Genes(
-            np.ascontiguousarray(np.pad(self._calls, ((0, PADDING), (0, 0))).T),
-            totals,
-            np.ascontiguousarray(factors.transpose(0, 2, 1)),
-            np.ascontiguousarray(np.maximum.accumulate(counts[::-1])[::-1]),
-            np.log(totals / (patients - totals)),
-            np.log1p(-totals / patients),
-            np.log(np.maximum(np.arange(search.size * patients + 1), 1)),
-        )
-        rules = search.rules
+        self._calls, self._strata = cohort.altered[self._rows], strata_of(cohort.counts[self._rows], sizes)
+        segments = self._rows if search.segments is None else search.segments[self._rows]
+        self._genes, rules = genes_of(self._calls, self._strata, segments, search.size), search.rules
         unscreened = rules.low < np.inf or (rules.by_vuong and rules.false_positive + rules.false_negative > 0)
-        work = (20 + len(self._genes.words) + 400 * (len(sizes) - 1)) * (100 if unscreened else 1)
+        work = (20 + len(self._genes.words) + 400 * min(len(sizes) - 1, 32)) * (100 if unscreened else 1)
         length = min(_TILE_WORK // work, max(self.size() // _FEWEST_TILES, _SETS_NOT_WORTH_CUTTING))
         self._length = max(length, 1000, self.size() // _MOST_TILES if self.size() < 10**16 else 0)
 
     def size(self) -> int:
         fixed = self.search.fixed is not None
         return math.comb(len(self._rows) - fixed, self.search.size - fixed)
+
+    def tested(self) -> int:
+        """The number of sets whose genes are all in different segments."""
+        segments, fixed = self._genes.segments, self.search.fixed is not None
+        sets = [1] + [0] * (self.search.size - fixed)
+        for genes in np.unique(segments[segments != segments[0]] if fixed else segments, return_counts=True)[
+            1
+        ].tolist():
+            sets[1:] = [without + genes * smaller for smaller, without in itertools.pairwise(sets)]
+        return sets[-1]
 
     def advice(self) -> str:
         return "Raise --min-patients, give --most-altered, --genes or --gene, or lower --size."
@@ -145,7 +147,7 @@ class SetScan(Scan):
         patterns = np.zeros((1 << size, words), np.int64)
         patterns[1] = bits.pack(np.ones(len(self._cohort.strata), bool))
         return kernels.Scratch(
-            Run(np.zeros(genes + PADDING, np.int64), np.zeros((3, genes)), np.zeros(genes, np.uint8)),
+            empty_run(genes, len(self._strata.sizes)),
             np.zeros(size, np.int64),
             self._calls,
             patterns,
@@ -155,7 +157,5 @@ class SetScan(Scan):
             np.zeros(1 << size),
             np.zeros(size + 1, np.int64),
             np.zeros(size + 1),
-            coverage_workspace(self._strata, size),
-            np.zeros((_CACHE_SLOTS, size + 1), np.int64),
-            np.zeros(_CACHE_SLOTS),
+            exact_scratch(self.search.rules.co_occurring, self._calls, self._cohort.strata, self._strata, size),
         )

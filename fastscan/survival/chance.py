@@ -14,7 +14,7 @@ import numpy as np
 from fastscan.engine.scan import Scan, TileResult
 from fastscan.engine.top_hits import Ranking
 from fastscan.numerics import bits
-from fastscan.survival.neighbours import r_squared, regions_of
+from fastscan.numerics.linkage import r_squared, regions_of
 from fastscan.survival.tiles import HIT, BiomarkerScan, Search, TupleScan
 
 Maker = Callable[[Search], TupleScan | BiomarkerScan]

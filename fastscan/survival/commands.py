@@ -14,6 +14,7 @@ from fastscan.engine.tally import Tally
 from fastscan.engine.top_hits import Ranking, rounded
 from fastscan.errors import InputError
 from fastscan.messages import log
+from fastscan.numerics.linkage import regions_of
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail, chi2_quantile
 from fastscan.survival.expression import fittest_log_p
@@ -21,7 +22,6 @@ from fastscan.survival.follow_up import follow_up
 from fastscan.survival.inflation import estimate_inflation
 from fastscan.survival.inputs import Cohort, read_cohort
 from fastscan.survival.model import EVERYONE, PAIRWISE
-from fastscan.survival.neighbours import regions_of
 from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
 from fastscan.survival.permutations import Permutations
 from fastscan.survival.table import hit_table

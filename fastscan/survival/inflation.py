@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastscan.messages import log
+from fastscan.numerics.linkage import r_squared
 from fastscan.numerics.tails import chi2_quantile
 from fastscan.survival.model import EVERYONE, PAIRWISE
-from fastscan.survival.neighbours import r_squared
 from fastscan.survival.options import CohortOptions
 from fastscan.survival.study import Study
 

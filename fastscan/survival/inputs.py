@@ -1,18 +1,18 @@
 """From files to one cohort: calls, survival, covariates and exposure of the same patients."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fastscan.engine.run import Run
-from fastscan.errors import InputError, examples
+from fastscan.errors import InputError
 from fastscan.io.cohorts.alterations import read_alterations
 from fastscan.io.cohorts.roster import Roster, read_sample_table
 from fastscan.io.cohorts.sheets import Sheet
 from fastscan.io.contents.alterations import Alterations
 from fastscan.io.contents.positions import genome_order, places_of
-from fastscan.io.formats.genetic_map import read_map
+from fastscan.io.formats.genetic_map import with_map
 from fastscan.io.meaning.covariates import crossed, design_columns, read_categories, read_covariate, standardised
 from fastscan.io.meaning.survival_times import (
     FollowUp,
@@ -219,16 +219,7 @@ def _warn_of_many_panels(alterations: Alterations) -> None:
 def _placed(alterations: Alterations, options: SearchOptions) -> Alterations:
     """The calls with the annotations of --map, and in genome order if --sort-genes asks."""
     if options.map is not None:
-        names, annotations = read_map(options.map, options.reading().text)
-        row_of = {name: row for row, name in enumerate(names)}
-        rows = np.array([row_of.get(gene, -1) for gene in alterations.genes])
-        if (rows < 0).any():
-            log.warning(
-                f"{(rows < 0).sum():,} genes are not in --map, and have no place: "
-                f"{examples(alterations.genes[rows < 0])}."
-            )
-        placed = {label: np.where(rows < 0, "", values[rows]) for label, values in annotations.items()}
-        alterations = replace(alterations, annotations=alterations.annotations | placed)
+        alterations = with_map(alterations, options.map, options.reading().text)
     if not options.sort_genes:
         return alterations
     places = places_of(alterations.annotations)

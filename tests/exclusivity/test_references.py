@@ -6,7 +6,8 @@ import pytest
 
 from fastscan import exclusivity
 from fastscan.exclusivity import model
-from fastscan.exclusivity.coverage import coverage_log_p, coverage_workspace, strata_of
+from fastscan.exclusivity.chances import coverage_workspace, strata_of
+from fastscan.exclusivity.coverage import coverage_log_p
 from fastscan.exclusivity.model import Theta
 from fastscan.exclusivity.table import Patterns
 

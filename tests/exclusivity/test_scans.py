@@ -80,16 +80,26 @@ def test_filters_come_before_top_and_q_is_over_all_sets(rank_by, max_q):
     np.testing.assert_allclose(np.log(result.hits["q_value"]), np.log(expected["q"]), rtol=1e-3, atol=2e-3)
 
 
-@pytest.mark.parametrize("by_vuong", [False, True])
+EXACT = Rules(False, 0.0, 0.0, -1.0, 2.0, np.inf, 1.0)
+RULES = {
+    "exact": EXACT,
+    "vuong": EXACT._replace(by_vuong=True),
+    "weakest": EXACT._replace(by_weakest=True),
+    "together": EXACT._replace(co_occurring=True),
+    "weakest together": EXACT._replace(by_weakest=True, co_occurring=True),
+}
+
+
+@pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("seed", range(12))
-def test_the_screens_drop_no_hit(seed, by_vuong):
+def test_the_screens_drop_no_hit(seed, rules):
     generator = np.random.default_rng(seed)
     size, patients = 2 + seed % 4, int(generator.choice([25, 200, 600]))
     calls, strata = make_calls(seed, {2: 150, 3: 40, 4: 22, 5: 16}[size], patients)
-    strata = np.unique(strata * (seed % 3 == 0), return_inverse=True)[1]
+    strata = np.unique([strata, 0 * strata, generator.geometric(0.1, patients)][seed % 3], return_inverse=True)[1]
     counts = np.column_stack([calls[:, strata == stratum].sum(axis=1) for stratum in range(strata.max() + 1)])
     cohort = Cohort(np.arange(len(calls)), np.arange(patients), bits.pack(calls == 1), strata, counts)
-    scan = SetScan(cohort, Search(size, 10**5, Rules(by_vuong, 0.0, 0.0, -1.0, 2.0, np.inf, 1.0)))
+    scan = SetScan(cohort, Search(size, 10**5, RULES[rules]))
     everything = scan.run_tile((0, scan.size()), -np.inf).hits
     for floor in [*everything["score"][[0, 5, 50, 300, 1000]] * (1 - 1e-8), 0.71, 2.0]:
         np.testing.assert_array_equal(
@@ -97,18 +107,18 @@ def test_the_screens_drop_no_hit(seed, by_vuong):
         )
 
 
-@pytest.mark.parametrize("by_vuong", [False, True])
-@pytest.mark.parametrize("seed", range(6))
-def test_the_screens_pass_each_set_at_its_own_score_in_large_cohorts(seed, by_vuong):
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("seed", range(8))
+def test_the_screens_pass_each_set_at_its_own_score_in_large_cohorts(seed, rules):
     """The bounds are closest where counts are large. Genes of one count overlap a prefix by very different amounts."""
     generator, size, patients = np.random.default_rng(seed), 2 + seed % 2, 6000
     counts = generator.choice([60, 600, 1500], 30 if size == 2 else 14)
     leaning = generator.normal(0, 0.15 * (1 + seed), (len(counts), 2)) @ generator.normal(size=(2, patients))
     calls = (leaning + generator.normal(size=leaning.shape)).argsort().argsort() < counts[:, None]
-    strata = np.arange(patients) % (1 if seed < 4 else 5)
+    strata = np.arange(patients) % (1 if seed < 4 else 5 if seed < 6 else 60)
     counts = np.column_stack([calls[:, strata == stratum].sum(axis=1) for stratum in range(strata.max() + 1)])
     cohort = Cohort(np.arange(len(calls)), np.arange(patients), bits.pack(calls), strata, counts)
-    scan = SetScan(cohort, Search(size, 10**5, Rules(by_vuong, 0.0, 0.0, -1.0, 2.0, np.inf, 1.0)))
+    scan = SetScan(cohort, Search(size, 10**5, RULES[rules]))
     everything = scan.run_tile((0, scan.size()), -np.inf).hits
     floors = everything["score"][everything["score"] > 0.71] * (1 - 1e-8)
     assert len(floors) > 3

@@ -1,10 +1,12 @@
 """A table of the places of genes or markers."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastscan.errors import InputError, examples
+from fastscan.io.contents.alterations import Alterations
 from fastscan.io.text.settings import Text
 from fastscan.io.text.tables import Table, read_table
 from fastscan.io.text.values import folded, looks_like_number
@@ -43,3 +45,16 @@ def _with_header(table: Table) -> Table:
     log.info(f"{table.name} has no header, and is read as a PLINK map, with positions in column {place + 1}.")
     lines = np.append(1, table.lines)
     return Table(table.name, ["chromosome", "marker", "position"], cells[:, [0, 1, place]], lines, table.decimal)
+
+
+def with_map(alterations: Alterations, source: Any, text: Text) -> Alterations:
+    """The calls with a map's annotations."""
+    names, annotations = read_map(source, text)
+    row_of = {name: row for row, name in enumerate(names)}
+    rows = np.array([row_of.get(gene, -1) for gene in alterations.genes])
+    if (rows < 0).any():
+        log.warning(
+            f"{(rows < 0).sum():,} genes are not in --map, and have no place: {examples(alterations.genes[rows < 0])}."
+        )
+    placed = {label: np.where(rows < 0, "", values[rows]) for label, values in annotations.items()}
+    return replace(alterations, annotations=alterations.annotations | placed)
