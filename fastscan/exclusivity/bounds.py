@@ -66,6 +66,16 @@ def binomial_bound(overlap: int, mean: float, chance: float) -> float:
     return rate + log_mode_factor(overlap) + MARGIN
 
 
+@inlined
+def moment_bound(x: float, s: float, mean: float, overlap: int, upper: bool) -> float:
+    """The closest bound from the whole set's moments. x and `mean` may be too large, and s too small."""
+    if x <= 0:
+        return LEAST_SCREENED
+    if not upper or s <= 0 or x >= overlap:
+        return poisson_bound(x, s)
+    return min(poisson_bound(x, s), binomial_bound(overlap, overlap - x, max(1 - s / mean, 1e-6)))
+
+
 @kernel
 def may_reach(
     strata: Strata, genes: np.ndarray, overlap: int, upper: bool, floor: float, binomials: np.ndarray

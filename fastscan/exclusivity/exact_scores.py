@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastscan.exclusivity.bounds import LEAST_SCREENED, may_reach
+from fastscan.exclusivity.bounds import LEAST_SCREENED, may_reach, moment_bound
 from fastscan.exclusivity.chances import Strata, coverage_workspace
 from fastscan.exclusivity.coverage import coverage_log_p
 from fastscan.exclusivity.overlap import overlap_log_p
@@ -23,6 +23,7 @@ class Exact(NamedTuple):
     parts: Strata
     rows: np.ndarray  # 0, 1, 2, ...
     overlaps: np.ndarray  # int64[size]
+    shares: np.ndarray  # float64[2, strata]: 1 / N and 1 / (N (N - 1))
     binomials: np.ndarray
     work: np.ndarray
     #: A cache of scores, which without strata depend on the counts and the overlap alone.
@@ -40,6 +41,7 @@ def exact_scratch(upper: bool, calls: np.ndarray, stratum_of: np.ndarray, strata
         strata._replace(counts=np.zeros((2 * size + 1, count), np.int64)),
         np.arange(2 * size + 1),
         np.zeros(size, np.int64),
+        1 / np.array([strata.sizes, np.maximum(strata.sizes * (strata.sizes - 1), 1)]),
         np.zeros((2, count)),
         coverage_workspace(strata, size),
         np.full((slots, size + 1), -1),
@@ -100,20 +102,35 @@ def count_union(strata: Strata, members: np.ndarray, without: int, row: int, exa
     return shared
 
 
+@inlined
+def _pair_bound(unions: np.ndarray, counts: np.ndarray, overlap: int, exact: Exact) -> float:
+    """From the hypergeometric moments of a gene's overlap with a union."""
+    mean = variance = 0.0
+    for stratum in range(len(counts)):
+        size, union, count = exact.parts.sizes[stratum], unions[stratum], counts[stratum]
+        shared = union * count * exact.shares[0, stratum]
+        mean, variance = mean + shared, variance + shared * ((size - union) * (size - count)) * exact.shares[1, stratum]
+    x = overlap - mean if exact.upper else mean - overlap
+    return moment_bound(x + 1e-6, variance - 1e-6, mean + 1e-6, overlap, exact.upper)
+
+
 @kernel
 def weakest_score(strata: Strata, members: np.ndarray, floor: float, exact: Exact) -> float:
-    """The least of the members' scores, or some score under `floor`. Every bound is tried before any exact test."""
+    """The least of the members' scores, or some score under `floor`. The member that looks weakest is tested first."""
+    least, first, counts = np.inf, 0, exact.parts.counts
     for place in range(len(members)):
         exact.overlaps[place] = overlap = count_union(strata, members, place, 2 * place + 1, exact)
-        for stratum in range(len(strata.sizes)):
-            exact.parts.counts[2 * place + 2, stratum] = strata.counts[members[place], stratum]
-        pair = exact.rows[2 * place + 1 : 2 * place + 3]
-        if floor > LEAST_SCREENED and not may_reach(exact.parts, pair, overlap, exact.upper, floor, exact.binomials):
+        bound = _pair_bound(counts[2 * place + 1], strata.counts[members[place]], overlap, exact)
+        if bound < floor:
             return 0.0
+        least, first = (bound, place) if bound < least else (least, first)
     score = np.inf
-    for place in range(len(members)):
+    for turn in range(len(members)):
+        place = (first + turn) % len(members)
+        for stratum in range(len(strata.sizes)):
+            counts[2 * place + 2, stratum] = strata.counts[members[place], stratum]
         pair = exact.rows[2 * place + 1 : 2 * place + 3]
-        score = min(score, set_score(exact.parts, pair, exact.overlaps[place], -np.inf, exact))
+        score = min(score, set_score(exact.parts, pair, exact.overlaps[place], floor, exact))
         if score < floor:
             break
     return score

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastscan.exclusivity.chances import Strata
 from fastscan.numerics.jit import kernel
-from fastscan.numerics.vectors import WIDE_LANES, broadcast, joined, load, peek, popcounts, store
+from fastscan.numerics.vectors import WIDE_LANES, aligned_zeros, broadcast, joined, load, peek, popcounts, store
 
 #: Genes in a block of frequencies. So many spare places follow the last gene, for whole vectors to be read and written.
 BLOCK = 32
@@ -29,10 +29,12 @@ class Genes(NamedTuple):
 def genes_of(calls: np.ndarray, strata: Strata, segments: np.ndarray, size: int) -> Genes:
     totals, patients = strata.counts.sum(axis=1), strata.sizes.sum()
     frequencies = np.pad(strata.counts / strata.sizes, ((0, -len(calls) % BLOCK), (0, 0)))
+    blocks = aligned_zeros((len(frequencies) // BLOCK, len(strata.sizes), BLOCK), np.float32)
+    blocks[:] = frequencies.reshape(-1, BLOCK, len(strata.sizes)).transpose(0, 2, 1)
     return Genes(
         np.ascontiguousarray(np.pad(calls, ((0, BLOCK), (0, 0))).T),
         totals,
-        np.ascontiguousarray(frequencies.reshape(-1, BLOCK, len(strata.sizes)).transpose(0, 2, 1), np.float32),
+        blocks,
         np.ascontiguousarray(np.maximum.accumulate(strata.counts[::-1])[::-1]),
         segments.astype(np.int64),
         np.log(totals / (patients - totals)),
@@ -45,6 +47,7 @@ class Run(NamedTuple):
     """Scratch for a run."""
 
     overlaps: np.ndarray  # int64[genes + BLOCK]: with the prefix's union
+    strata: np.ndarray  # int64[strata]: which stratum each row of weights is for
     weights: np.ndarray  # float32[strata, 4]
     sums: np.ndarray  # float32[3, genes + BLOCK]
     moments: np.ndarray  # float64[3, genes]
@@ -54,6 +57,7 @@ class Run(NamedTuple):
 def empty_run(genes: int, strata: int) -> Run:
     return Run(
         np.zeros(genes + BLOCK, np.int64),
+        np.zeros(strata, np.int64),
         np.zeros((strata, 4), np.float32),
         np.zeros((3, genes + BLOCK), np.float32),
         np.zeros((3, genes)),
