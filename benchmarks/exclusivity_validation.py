@@ -13,7 +13,7 @@ from fastscan.messages import log
 
 LEVELS, DIRECTIONS = (1e-2, 1e-4), ("exclusive", "co-occurring")
 #: Patients, and rare genes with their mean frequency. Drivers come on top.
-_ASSAYS = {"exomes": (1000, 6000, 0.012), "panel": (5000, 260, 0.028)}
+_ASSAYS = {"exomes": (1000, 6000, 0.012), "small panel": (5000, 260, 0.028), "large panel": (5000, 800, 0.028)}
 _DRIVERS = 40
 
 
@@ -96,7 +96,7 @@ def _error_rates(setting: Setting) -> Iterator[str]:
         for seed in range(cohorts):
             calls, clinical = _tumours(assay, seed)
             models: dict[str, Any] = {"plain": {}, "`--burden`": {"burden": True}}
-            if assay == "panel":
+            if assay != "exomes":
                 models["`--burden-column`"] = {"burden_column": "mutations", "clinical": clinical}
             for name, options in models.items():
                 options |= {"size": 2, "most_altered": setting.pick(150, 12), "max_p": LEVELS[0], "top": 20_000}

@@ -28,3 +28,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM arrived, and the run has stopped as it does for Ctrl-C."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

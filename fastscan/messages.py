@@ -20,6 +20,8 @@ class Journal:
     warnings: list[str] = field(default_factory=list)
     waiting: list[str] = field(default_factory=list)
     file: BinaryIO | None = None
+    #: While the same inputs are read again for other samples: what a new warning starts with. The rest is not printed.
+    aside: str = ""
 
     def write(self, text: str) -> None:
         self.waiting.append(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}\n")
@@ -45,11 +47,13 @@ class _Router(logging.Handler):
             if journal is not None:
                 if text in journal.warnings:
                     return
+                text = journal.aside + text
                 journal.warnings.append(text)
             text = f"Warning: {text}"
         if journal is not None:
             journal.write(text)
-        if record.levelno >= (journal.level if journal else logging.WARNING):
+        level = logging.DEBUG if journal and journal.aside and record.levelno == logging.INFO else record.levelno
+        if level >= (journal.level if journal else logging.WARNING):
             print(text, file=sys.stderr, flush=True)
 
 

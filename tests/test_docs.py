@@ -90,3 +90,5 @@ def test_the_validation_runs():
 def test_the_demo_finds_what_it_planted(cli):
     status, printed, _ = cli("demo")
     assert status == 0 and len(re.findall(r"planted (.*); found \1 first", printed)) == 4
+    for planted, verdict in re.findall(r"planted (.*); found .*\n(.*)", printed):
+        assert f" is {planted.replace(' ', ' / ')}." in verdict and "significant for the whole scan" in verdict

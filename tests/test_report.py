@@ -91,6 +91,27 @@ def test_a_page_sorts_searches_and_shows_names_as_typed(name, browser, tmp_path)
 
 
 @pytest.mark.parametrize("name", SCANS)
+def test_a_page_opens_with_the_verdict_and_fits_a_laptop_and_a_phone(name, browser, tmp_path):
+    result = run(name, tmp_path, holdout=0.3)
+    page, faults = opened(browser, tmp_path)
+    assert page.inner_text("main > h1 + p") == result.record["verdict"] and NAMES[0] in page.inner_text("#words")
+    assert page.locator("#replication tbody tr").count() == len(result.hits) and "held out" in page.inner_text(
+        "#methods"
+    )
+    for width in (1366, 360):
+        page.set_viewport_size({"width": width, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    shown = page.locator("#hits th:visible")
+    assert 4 < shown.count() <= 14
+    page.check("#all")
+    assert shown.count() == len(result.hits.columns) - 1
+    with page.expect_download() as saved:
+        page.get_by_text("Save as SVG").first.click()
+    assert saved.value.suggested_filename == "replication.svg" and b"<svg" in saved.value.path().read_bytes()
+    assert not faults
+
+
+@pytest.mark.parametrize("name", SCANS)
 def test_no_hits_is_a_sensible_page(name, browser, tmp_path, capsys):
     assert len(run(name, tmp_path, max_p=1e-250).hits) == 0
     page, faults = opened(browser, tmp_path)

@@ -11,11 +11,12 @@ import click
 from fastscan._version import __version__
 from fastscan.cli import coexpression, exclusivity, subtypes, survival
 from fastscan.cli.build import command
-from fastscan.cli.show import facts
+from fastscan.cli.show import facts, scan_summary
 from fastscan.errors import InputError, RunError, Terminated
 from fastscan.tools import options
 
 _METHODS = (survival, coexpression, subtypes, exclusivity)
+_MERGED = scan_summary("gene_", "locus_", "type", "pattern", "variant_id", "p_value")
 
 app = click.version_option(__version__, prog_name="fastscan")(
     click.Group(
@@ -40,7 +41,7 @@ for _command in (
     command(
         "inspect", "Say what fastscan makes of a file or store.", "fastscan.inspect", options.InspectOptions, facts
     ),
-    command("merge", "Join the shards of a scan.", "fastscan.merge", options.MergeOptions),
+    command("merge", "Join the shards of a scan.", "fastscan.merge", options.MergeOptions, _MERGED),
     command("report", "Draw a finished run's report again.", "fastscan.write_report", options.ReportOptions),
 ):
     app.add_command(_command)

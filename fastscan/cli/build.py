@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from fastscan.cli.show import REPLICATION
 from fastscan.options import Spec, defaults, flag, specs
 
 _TYPES = {"int": click.INT, "float": click.FLOAT}
@@ -27,6 +28,7 @@ def command(
             raise click.UsageError("Missing option '--out', the folder for the results.")
         module, _, attribute = function.rpartition(".")
         given = {key: _merged(key, specs(group)[key], value) for key, value in values.items() if value is not None}
+        given = {key: value for key, value in given.items() if value is not False and value != ()}  # not typed
         returned = getattr(importlib.import_module(module), attribute)(**given)
         if show is not None:
             show(returned)
@@ -41,6 +43,11 @@ def command(
     return click.Command(
         name, callback=call, params=parameters, help="\n\n".join([summary, *arguments]), short_help=summary
     )
+
+
+def replicate(method: str, group: type) -> click.Command:
+    summary = "Test a finished run's hits in other samples."
+    return command("replicate", summary, f"fastscan.{method}.replicate", group, REPLICATION, needs_out=True)
 
 
 def _merged(name: str, spec: Spec, typed: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import click
 
-from fastscan.cli.build import command
+from fastscan.cli.build import command, replicate
 from fastscan.cli.show import row_by_row, scan_summary
 from fastscan.coexpression import options
 
@@ -20,6 +20,7 @@ group.add_command(
     )
 )
 group.add_command(command("test", "Test one module.", "fastscan.coexpression.test", options.TestOptions, row_by_row))
+group.add_command(replicate("coexpression", options.ReplicateOptions))
 simulate = command(
     "coexpression",
     "A cross, with a planted module.",

@@ -2,11 +2,11 @@
 
 import click
 
-from fastscan.cli.build import command
+from fastscan.cli.build import command, replicate
 from fastscan.cli.show import row_by_row, scan_summary
 from fastscan.exclusivity import options
 
-_SUMMARY = scan_summary("gene_", "coverage", "impurity", "vuong_z", "exact_p", "q_value", "weakest_")
+_SUMMARY = scan_summary("gene_", "covered", "overlap", "expected_overlap", "p_value", "q_value", "weakest_")
 
 group = click.Group("exclusivity", help="Mutually exclusive sets of altered genes.")
 group.add_command(
@@ -20,6 +20,7 @@ group.add_command(
     )
 )
 group.add_command(command("test", "Test one set.", "fastscan.exclusivity.test", options.TestOptions, row_by_row))
+group.add_command(replicate("exclusivity", options.ReplicateOptions))
 simulate = command(
     "exclusivity",
     "Mutations, with a planted exclusive set.",

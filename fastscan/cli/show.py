@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-_SHOWN_HITS = 10
+_SHOWN_HITS = 5
 
 
 def scan_summary(*columns: str) -> Any:
-    """Prints a dry run's estimate, or the first hits' columns whose names start with any of `columns`."""
+    """Prints a dry run's estimate, or the verdict and the first hits' columns that start with any of `columns`."""
 
     def show(result: Any) -> None:
         if estimate := result.record.get("estimate"):
@@ -19,10 +19,18 @@ def scan_summary(*columns: str) -> Any:
             click.echo(f"Estimated memory: {estimate['memory_bytes'] / 1e9:.1f} GB")
             for remark in estimate["remarks"]:
                 click.echo(remark)
-        elif len(result.hits) and not result.record["options"]["quiet"]:
-            click.echo(readable(result.hits.head(_SHOWN_HITS), columns))
+        elif not result.record["options"]["quiet"]:
+            if verdict := result.record.get("verdict"):
+                click.echo(f"\n{verdict}\n")
+            if len(result.hits):
+                click.echo(readable(result.hits.head(_SHOWN_HITS), columns))
 
     return show
+
+
+REPLICATION = scan_summary(
+    "gene_", "locus_", "type", "pattern", "variant_id", "discovery_p", "p_", "q_", "same_", "status"
+)
 
 
 def whole_table(*columns: str) -> Any:

@@ -2,7 +2,7 @@
 
 import click
 
-from fastscan.cli.build import command
+from fastscan.cli.build import command, replicate
 from fastscan.cli.show import row_by_row, scan_summary
 from fastscan.subtypes import options
 
@@ -30,6 +30,7 @@ group.add_command(
 group.add_command(
     command("export", "Write one contrast in GWAS-SSF.", "fastscan.subtypes.export", options.ExportOptions)
 )
+group.add_command(replicate("subtypes", options.ReplicateOptions))
 simulate = command(
     "subtypes",
     "A case-control study, with a planted variant.",

@@ -2,7 +2,7 @@
 
 import click
 
-from fastscan.cli.build import command
+from fastscan.cli.build import command, replicate
 from fastscan.cli.show import scan_summary, whole_table
 from fastscan.survival import options
 
@@ -37,6 +37,7 @@ group.add_command(
         ),
     )
 )
+group.add_command(replicate("survival", options.ReplicateOptions))
 simulate = command(
     "survival",
     "Deletions and survival, with a planted triplet.",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastscan.coexpression import follow_up, model
+from fastscan.coexpression.assessment import assess
 from fastscan.coexpression.chance import ChanceScan
 from fastscan.coexpression.gene_pairs import Criteria, GenePairScan, modules_of, usual_pa_cutoff
 from fastscan.coexpression.hotspots import hotspot_table
@@ -15,6 +16,7 @@ from fastscan.coexpression.marginal import marginal_log_p
 from fastscan.coexpression.modules import module_sums, robust_log_p, verdict_of
 from fastscan.coexpression.one_locus import LocusScan
 from fastscan.coexpression.options import ScanOptions, TestOptions
+from fastscan.coexpression.replication import retest
 from fastscan.coexpression.sample_checks import check_samples
 from fastscan.coexpression.table import hit_table, plot_data
 from fastscan.coexpression.tiles import ModuleScan
@@ -33,7 +35,7 @@ MOST_LOCI = 50_000
 _RANKED = 10_000
 
 
-@command("coexpression scan", ScanOptions)
+@command("coexpression scan", ScanOptions, retest)
 def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every pair of loci, or every locus, against the correlation of every pair of genes."""
     inputs = read_inputs(options, run)
@@ -76,7 +78,8 @@ def scan(options: ScanOptions, run: Run) -> Findings:
             details |= {"by_locus": by_locus, "permuted_busiest": busiest}
         else:
             record |= follow_up.sensitivity(main.cross, main.criteria, table["pa_score"].to_numpy(), options)
-        return Findings(table, record | expected, details, tables)
+        by_chance = chance.expected(bins[int(options.robust)], hits["score"])
+        return Findings(table, record | expected, details, tables, assess(table, by_chance, record, options))
 
 
 @command("coexpression test", TestOptions)

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastscan.coexpression.expression import Nuisance, adjusted_scores, judged_genes, usable_genes
 from fastscan.coexpression.loci import filled, two_classes
-from fastscan.coexpression.markers import read_markers
-from fastscan.coexpression.options import ModuleOptions, ScanOptions, TestOptions
+from fastscan.coexpression.markers import Markers, read_markers
+from fastscan.coexpression.options import CohortOptions, ScanOptions, TestOptions
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.covariate_tables import covariate_sheets, read_covariates
@@ -22,6 +22,16 @@ from fastscan.messages import log
 MOST_SAMPLES = 50_000
 
 
+class Coding(NamedTuple):
+    """What the markers' calls stand for, so that another cohort's can be made to agree."""
+
+    alleles: np.ndarray
+    turned: np.ndarray
+    by_allele: bool
+    #: In a replication, the calls as they would be with every marker turned.
+    mirrored: np.ndarray | None
+
+
 @dataclass
 class Inputs:
     genes: np.ndarray
@@ -33,6 +43,7 @@ class Inputs:
     #: Both are None without a map.
     chromosomes: np.ndarray | None
     positions: np.ndarray | None
+    coding: Coding
 
 
 class _Samples(NamedTuple):
@@ -43,7 +54,8 @@ class _Samples(NamedTuple):
     both_sexes: bool
 
 
-def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
+def read_inputs(options: CohortOptions, run: Run, of_hits: np.ndarray | None = None) -> Inputs:
+    """A replication keeps the genes `of_hits`."""
     run.ledger.unit = "samples"
     with run.timed("read"):
         cross = read_cross(options.genotypes, options.expression, options.reading(), options.codes)
@@ -51,20 +63,28 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
         mine, theirs, covariates, both_sexes = _shared_samples(cross, options, run)
         if len(mine) > MOST_SAMPLES:
             raise InputError(f"There are {len(mine):,} samples, and the limit is {MOST_SAMPLES:,}. Give fewer.")
-        if isinstance(options, TestOptions):
+        if of_hits is not None:
+            if len(rows := np.flatnonzero(np.isin(expression.features, of_hits))) < 2:
+                raise InputError(
+                    f"{expression.name} lacks the hits' genes ({examples(of_hits, 3)}), and has names like "
+                    f"{examples(expression.features[:3])}. Give it the first run's names."
+                )
+        elif isinstance(options, TestOptions):
             rows = np.sort(positions_of(options.module[:2], list(expression.features), "gene", expression.name))
             positions_of(options.module[2:], list(genotypes.features), "marker", genotypes.name)
         else:
-            rows = np.flatnonzero(chosen_names(expression.features, options.genes, options.reading().text))
+            listed = options.genes if isinstance(options, ScanOptions) else None
+            rows = np.flatnonzero(chosen_names(expression.features, listed, options.reading().text))
         genes, values = expression.features[rows], expression.take(rows)[:, theirs]
         warn_of_raw_counts(expression, theirs)
-        markers = read_markers(cross, options, mine, both_sexes=both_sexes)
+        markers = read_markers(cross, options, mine, both_sexes=both_sexes, alone=run.ledger.holdout is not None)
     with run.timed("prepare"):
         calls, ids = two_classes(markers.classes, options.collapse, genotypes.name), genotypes.samples[mine]
         blank = {"no genotypes": np.isnan(calls).all(axis=0), "no expression": np.isnan(values).all(axis=0)}
         used = run.ledger.keep(ids, blank | {f"missing {own.name}": own.missing for own in covariates})
         typed = _complete_enough(calls[:, used], markers.names, "markers", options)
-        calls, (names, _, chromosomes, positions, mapped) = calls[typed][:, used], markers.take(typed)
+        calls, markers = calls[typed][:, used], markers.take(typed)
+        names, _, chromosomes, positions, mapped, alleles, turned = markers
         if gaps := np.isnan(calls).sum():
             log.info(
                 f"{gaps:,} missing calls take the value of the nearest typed marker"
@@ -74,6 +94,7 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
         complete = run.ledger.keep(ids[used], {"a chromosome without any call": np.isnan(calls).any(axis=0)})
         calls, used = calls[:, complete].astype(np.uint8, order="C"), used[complete]
         _warn_of_fixed_chromosomes(calls, chromosomes)
+        mirrored = None if of_hits is None else _mirrored(calls, markers, used, options.collapse)
         measured = _complete_enough(values[:, used], genes, "genes", options)
         genes, values = genes[measured], values[measured][:, used]
         if gaps := np.isnan(values).sum():
@@ -93,10 +114,22 @@ def read_inputs(options: ScanOptions | TestOptions, run: Run) -> Inputs:
                 f"other genes, or check --max-missing and --max-ties."
             )
     places = (chromosomes, positions) if mapped else (None, None)
-    return Inputs(genes[varying], scores[varying], names, calls, ids[used], adjusted, *places)
+    coding = Coding(alleles, turned, cross.by_allele, mirrored)
+    return Inputs(genes[varying], scores[varying], names, calls, ids[used], adjusted, places[0], places[1], coding)
 
 
-def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> _Samples:
+def _mirrored(calls: np.ndarray, markers: Markers, used: np.ndarray, collapse: str | None) -> np.ndarray:
+    """With the parents exchanged, heterozygotes join the other homozygote."""
+    if collapse is None:
+        return 1 - calls
+    others = two_classes(
+        markers.classes[:, used], "dominant" if collapse == "recessive" else "recessive", "The genotypes"
+    )
+    others = filled(others, markers.chromosomes, markers.positions)
+    return (1 - np.where(np.isnan(others), calls, others)).astype(np.uint8)
+
+
+def _shared_samples(cross: CrossInputs, options: CohortOptions, run: Run) -> _Samples:
     text, own = options.reading().text, cross.table() if cross.table else None
     table = own if options.samples is None else read_sample_table(options.samples, text)
     wanted = options.samples is not None or options.where or options.covariates
@@ -109,7 +142,8 @@ def _shared_samples(cross: CrossInputs, options: ModuleOptions, run: Run) -> _Sa
     order = np.argsort(rows)
     is_parent = np.isin(ids[rows[order]], options.parents)
     run.ledger.drop(ids[rows[order[is_parent]]], "a parent")
-    kept, tables = rows[order[~is_parent]], [table.take(order[~is_parent]) for table in tables]
+    order = order[~is_parent][roster.split(ids[rows[order[~is_parent]]])]
+    kept, tables = rows[order], [table.take(order) for table in tables]
     described = tables if own is None or (wanted and table is own) else [*tables, own]
     sexes = [set(own.text(name)[~own.missing(name)]) for own in described if (name := own.find("sex", "gender"))]
     covariates = read_covariates(tables, homes, options.adjusting())
@@ -125,7 +159,7 @@ def _warn_of_fixed_chromosomes(calls: np.ndarray, chromosomes: np.ndarray) -> No
         )
 
 
-def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: ModuleOptions) -> np.ndarray:
+def _complete_enough(values: np.ndarray, names: np.ndarray, what: str, options: CohortOptions) -> np.ndarray:
     kept = np.isnan(values).mean(axis=1) <= options.max_missing
     if not kept.any():
         raise InputError(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastscan.coexpression import phase
-from fastscan.coexpression.options import ModuleOptions
+from fastscan.coexpression.options import CohortOptions
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.crosses import CrossInputs
 from fastscan.io.contents.matrix import Matrix
@@ -28,23 +28,32 @@ class Markers(NamedTuple):
     chromosomes: np.ndarray
     positions: np.ndarray
     mapped: bool
+    #: [markers, 2]: the file's allele or code for its first class and its last, and whether they were exchanged since.
+    alleles: np.ndarray
+    turned: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Markers":
-        return Markers(self.names[rows], self.classes[rows], self.chromosomes[rows], self.positions[rows], self.mapped)
+        return self._replace(**{name: own[rows] for name, own in self._asdict().items() if name != "mapped"})
 
 
-def read_markers(cross: CrossInputs, options: ModuleOptions, samples: np.ndarray, *, both_sexes: bool) -> Markers:
-    """For the genotypes' columns `samples`."""
+def read_markers(
+    cross: CrossInputs, options: CohortOptions, samples: np.ndarray, *, both_sexes: bool, alone: bool
+) -> Markers:
+    """For the genotypes' columns `samples`. If those are to stand `alone`, no others help to find the phase."""
     genotypes = cross.genotypes
     order, places = _marker_order(genotypes, options)
     chromosomes, positions = places or (np.full(len(order), "", object), np.arange(len(order)))
-    markers = Markers(genotypes.features[order], genotypes.values()[order], chromosomes, positions, bool(places))
+    alleles = np.full((len(order), 2), "", object) if genotypes.alleles is None else genotypes.alleles[order]
+    classes, unturned = genotypes.values()[order], np.zeros(len(order), bool)
+    if alone:
+        classes[:, ~np.isin(genotypes.samples, [*genotypes.samples[samples], *options.parents])] = np.nan
+    markers = Markers(genotypes.features[order], classes, chromosomes, positions, bool(places), alleles, unturned)
     markers = _in_phase(markers, cross, options)
     markers = markers._replace(classes=markers.classes[:, samples])
     return markers if options.keep_x else _without_sex(markers, cross, both_sexes=both_sexes)
 
 
-def _in_phase(markers: Markers, cross: CrossInputs, options: ModuleOptions) -> Markers:
+def _in_phase(markers: Markers, cross: CrossInputs, options: CohortOptions) -> Markers:
     name, classes = cross.genotypes.name, markers.classes
     if options.parents:
         columns = positions_of(options.parents, list(cross.genotypes.samples), "sample (--parents)", name)
@@ -66,7 +75,7 @@ def _in_phase(markers: Markers, cross: CrossInputs, options: ModuleOptions) -> M
             f"Nothing in {name} says which parent is which, so --collapse {options.collapse} may mean one parent on "
             "some chromosomes and the other elsewhere. Name the parents' samples with --parents."
         )
-    return markers._replace(classes=phase.turned(markers.classes, turning))
+    return markers._replace(classes=phase.turned(markers.classes, turning), turned=turning)
 
 
 def _without_sex(markers: Markers, cross: CrossInputs, *, both_sexes: bool) -> Markers:
@@ -92,7 +101,7 @@ def _without_sex(markers: Markers, cross: CrossInputs, *, both_sexes: bool) -> M
     return markers.take(np.flatnonzero(~sexed))
 
 
-def _marker_order(genotypes: Matrix, options: ModuleOptions) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
+def _marker_order(genotypes: Matrix, options: CohortOptions) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
     """The markers along the map, and their places. Chromosomes keep the order in which they first appear."""
     annotations, markers = genotypes.annotations, genotypes.features
     if options.map is not None:

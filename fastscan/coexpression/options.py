@@ -12,7 +12,7 @@ from fastscan.options import Names, Source, option
 BEARABLE_TIES = 0.2
 
 
-class ModuleOptions(CovariateFileOptions, CrossOptions):
+class CohortOptions(CovariateFileOptions, CrossOptions):
     expression: Source = option(
         "Matrix or store of gene expression, or a cross's phenotypes.", kind="file", kw_only=False
     )
@@ -32,17 +32,6 @@ class ModuleOptions(CovariateFileOptions, CrossOptions):
         default=False,
         kind="flag",
     )
-    loci: int = option(
-        "Loci in a module: 2 for epistasis, or 1 for co-expression QTLs.",
-        default=2,
-        kind="int",
-        low=1,
-        high=2,
-        metavar="1|2",
-    )
-    robust: bool = option(
-        "Filter and rank by robust_p, which does not rest on one odd sample.", default=False, kind="flag"
-    )
     factors: int = option(
         "Principal components of the expression to regress out of each gene.", default=0, kind="int", low=0, metavar="K"
     )
@@ -53,6 +42,25 @@ class ModuleOptions(CovariateFileOptions, CrossOptions):
         low=0,
         high=1,
         metavar="X",
+    )
+
+    def check(self) -> None:
+        super().check()
+        if len(self.parents) not in (0, 2):
+            raise InputError(f"--parents is {','.join(self.parents)}. Give two samples, as A,B.")
+
+
+class ModuleOptions(CohortOptions):
+    loci: int = option(
+        "Loci in a module: 2 for epistasis, or 1 for co-expression QTLs.",
+        default=2,
+        kind="int",
+        low=1,
+        high=2,
+        metavar="1|2",
+    )
+    robust: bool = option(
+        "Filter and rank by robust_p, which does not rest on one odd sample.", default=False, kind="flag"
     )
     min_cell: int = option("Samples that each cell of the loci needs.", default=15, kind="int", low=4, metavar="N")
     marginal_p: float = option(
@@ -65,13 +73,8 @@ class ModuleOptions(CovariateFileOptions, CrossOptions):
     )
     max_p: Any = option("A hit needs a p-value under P.", default=1e-12, kind="float", low=1e-300, high=1, metavar="P")
 
-    def check(self) -> None:
-        super().check()
-        if len(self.parents) not in (0, 2):
-            raise InputError(f"--parents is {','.join(self.parents)}. Give two samples, as A,B.")
 
-
-class ScanOptions(ModuleOptions, engine.ScanOptions):
+class ScanOptions(ModuleOptions, engine.HoldoutOptions):
     genes: Source | Sequence[str] | None = option(
         "Genes to scan, one a line.  [default: all]", default=None, kind="file"
     )
@@ -122,6 +125,10 @@ class TestOptions(ModuleOptions, engine.OutputOptions):
                 f"A module is two genes and two markers, or with --loci 1 one marker, not {len(self.module)} names. "
                 f"Give {'all four' if self.loci == 2 else 'three'}."
             )
+
+
+class ReplicateOptions(CohortOptions, engine.ReplicationOptions):
+    pass
 
 
 class SimulateOptions(engine.SimulationOptions):

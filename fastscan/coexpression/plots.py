@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from fastscan.engine.result import Result
 from fastscan.report.drawing import BLUE, GREEN, ORANGE, PURPLE, SKY, Plot, canvas, floats, leading, needed, styled
+from fastscan.report.replication import replication
 
-__all__ = ["along_genome", "cells", "false_discovery_rate", "locus_map"]
+__all__ = ["along_genome", "cells", "false_discovery_rate", "locus_map", "replication"]
 
 
 @styled

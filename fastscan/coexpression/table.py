@@ -75,5 +75,10 @@ def plot_data(inputs: Inputs, starts: np.ndarray, modules: np.ndarray, leading: 
         ],
         "locus_pairs": np.unique(modules[:, 2:], axis=0, return_counts=True),
         "loci": len(starts),
+        "coding": {
+            inputs.markers[at]: [*inputs.coding.alleles[at], inputs.coding.turned[at]]
+            for at in starts[np.unique(modules[:, 2:])]
+        },
+        "by_allele": inputs.coding.by_allele,
         "chromosomes": None if inputs.chromosomes is None else inputs.chromosomes[starts],
     }

@@ -8,7 +8,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from fastscan.engine.options import OutputOptions
+from fastscan.engine.options import HoldoutOptions, OutputOptions
+from fastscan.engine.replication import Retester, with_holdout
 from fastscan.engine.result import Findings, Result
 from fastscan.engine.run import EndsEarly, Run
 from fastscan.errors import RunError, suggestion
@@ -44,9 +45,11 @@ def takes(group: Callable[Fields, Group]) -> Callable[[Callable[[Group], Returne
 
 
 def command(
-    name: str, group: Callable[Fields, RunGroup]
+    name: str, group: Callable[Fields, RunGroup], retester: Retester | None = None
 ) -> Callable[[Callable[[RunGroup, Run], Findings]], Callable[Fields, Result]]:
-    """Make a public function that runs `body` inside a `Run`, and returns its `Result`."""
+    """Make a public function that runs `body` inside a `Run`, and returns its `Result`.
+
+    A scan that takes --holdout gives the `retester` of its hits."""
 
     def decorate(body: Callable[[RunGroup, Run], Findings]) -> Callable[Fields, Result]:
         @functools.wraps(body, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
@@ -54,7 +57,9 @@ def command(
             with journal(quiet=options.quiet, verbose=options.verbose) as lines, contextlib.ExitStack() as cleanup:
                 try:
                     run = Run(name, options, lines, cleanup)
-                    result = run.earlier_result() or run.finish(body(options, run))
+                    result = run.earlier_result() or run.finish(
+                        _with_any_holdout(retester, options, run, body(options, run))
+                    )
                 except EndsEarly as ending:
                     return ending.result
                 except OSError as error:
@@ -71,6 +76,12 @@ def command(
         return takes(group)(call)
 
     return decorate
+
+
+def _with_any_holdout(retester: Retester | None, options: OutputOptions, run: Run, findings: Findings) -> Findings:
+    if retester and isinstance(options, HoldoutOptions) and options.holdout:
+        return with_holdout(retester, options, run, findings)
+    return findings
 
 
 def _try_report(result: Result) -> None:

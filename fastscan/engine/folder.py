@@ -32,6 +32,7 @@ RESULT_FILES = (
     "odds_ratios.tsv",
     "posteriors.tsv",
     "hotspots.tsv",
+    "replication.tsv",
 )
 _PARTS = tuple(name + ending for name in RESULT_FILES for ending in (".part", ".revised.part"))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from fastscan.errors import InputError
 from fastscan.options import Options, Path, option
@@ -89,6 +89,33 @@ class ScanOptions(OutputOptions):
         if not match or not 1 <= int(match[1]) <= int(match[2]):
             raise InputError(f"--shard is {self.shard!r}. Give I/N with I from 1 to N, such as 3/20.")
         return int(match[1]), int(match[2])
+
+
+class HoldoutOptions(ScanOptions):
+    holdout: float | None = option(
+        "Keep a share X of the samples out of the scan, and replicate its hits in them.  [default: none]",
+        default=None,
+        kind="float",
+        low=0.01,
+        high=0.99,
+        metavar="X",
+    )
+
+
+class ReplicationOptions(OutputOptions):
+    folder: Path = option(
+        "Output folder of a finished run. Its model is the default of the options that define one.",
+        kind="file",
+        kw_only=False,
+        argument=True,
+        metavar="DIR",
+    )
+    top: int | None = option(
+        "Test only the run's N best hits.  [default: all]", default=None, kind="int", low=1, metavar="N"
+    )
+    own_model: bool = option("Take no option from the first run.", default=False, kind="flag")
+    # No option here: a replication has no follow-up.
+    details: ClassVar[int] = 0  # type: ignore[misc]
 
 
 class SimulationOptions(Options):

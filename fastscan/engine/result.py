@@ -1,5 +1,6 @@
 """What a command returns, and how it is read back from a folder."""
 
+import html
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from fastscan.engine.assessment import Assessment
 from fastscan.engine.folder import RECORD, read_json
-from fastscan.errors import InputError
+from fastscan.errors import InputError, counted
 from fastscan.io.stores.result_tables import read_result_table
 
 FORMAT_VERSION = 1
@@ -26,6 +28,8 @@ class Findings:
     details: dict[str, Any] = field(default_factory=dict)
     #: Further tables, written as NAME.tsv.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: A scan's. A test of named genes or variants has none.
+    assessment: Assessment | None = None
 
 
 @dataclass(repr=False, eq=False)
@@ -58,10 +62,11 @@ class Result:
 
     def _repr_html_(self) -> str:
         table = self.hits.to_html(max_rows=10, float_format="{:.4g}".format, classes="tex2jax_ignore")
-        return f"<p>{self._title()}</p>{table}"
+        return f"<p>{html.escape(self._title())}</p>{table}"
 
     def _title(self) -> str:
-        return f"fastscan {self.record['command']}: {len(self.hits):,} hits"
+        title = f"fastscan {self.record['command']}: {counted(len(self.hits), 'hit')}"
+        return f"{title}. {self.record['verdict']}" if "verdict" in self.record else title
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

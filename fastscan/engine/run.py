@@ -17,14 +17,16 @@ from fastscan.engine.estimate import core_seconds
 from fastscan.engine.folder import RECORD, SHARD, Folder, read_json, write_json
 from fastscan.engine.identity import identify
 from fastscan.engine.machine import peak_memory, usable_cores
-from fastscan.engine.options import OutputOptions, ScanOptions
+from fastscan.engine.options import HoldoutOptions, OutputOptions, ScanOptions
 from fastscan.engine.progress import duration
 from fastscan.engine.result import FORMAT_VERSION, Findings, Result, load_result
 from fastscan.engine.scan import Scan
 from fastscan.engine.shards import load_shards
 from fastscan.engine.tally import Tally
 from fastscan.engine.threads import Executor, Threads
+from fastscan.engine.verdict import verdict_entries
 from fastscan.errors import InputError
+from fastscan.io.cohorts.holdout import Holdout
 from fastscan.io.cohorts.ledger import Ledger
 from fastscan.io.stores.result_tables import jsonable, with_probabilities, write_result_table
 from fastscan.messages import Journal, log
@@ -47,7 +49,8 @@ class Run:
     """A method reads its inputs, calls `scan`, and returns `Findings`. The run does the rest."""
 
     def __init__(self, command: str, options: OutputOptions, journal: Journal, cleanup: contextlib.ExitStack):
-        self.ledger = Ledger()
+        share = options.holdout if isinstance(options, HoldoutOptions) else None
+        self.ledger = Ledger(Holdout(share, options.seed) if share else None)
         self.seconds = dict.fromkeys(("read", "prepare", "compile", "scan", "follow_up"), 0.0)
         self._start = time.perf_counter()
         self._options, self._journal, self._cleanup = options, journal, cleanup
@@ -120,6 +123,18 @@ class Run:
                 self.folder.abandon()
             raise
 
+    @contextlib.contextmanager
+    def aside(self, opening: str) -> Iterator[None]:
+        """For reading the inputs again. Only new warnings are printed, and they start with `opening`."""
+        self._journal.aside = opening
+        try:
+            yield
+        finally:
+            self._journal.aside = ""
+
+    def recorded_options(self) -> dict[str, Any]:
+        return dict(self._identity["options"])
+
     def revise(self, name: str, revision: Callable[[Iterator[bytes]], Iterable[bytes]]) -> None:
         """Have the file that tiles streamed under `name` pass through `revision` on its way to its final name."""
         self._revisions[name] = revision
@@ -139,11 +154,14 @@ class Run:
         tables = {name: with_probabilities(table) for name, table in logged.items()}
         dtypes = {name: table.dtypes.astype(str).to_dict() for name, table in tables.items()}
         hits = tables.pop("hits")
-        record = self._record({**findings.record, "hits": len(hits), "tables": dtypes})
+        verdict = verdict_entries(self._identity["command"], self._options, findings)
+        record = self._record({**findings.record, **verdict, "hits": len(hits), "tables": dtypes})
         result = Result(hits, record, jsonable(findings.details), tables)
         times = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in record["seconds"].items())
         log.info(f"{record['tests']:,} tests done, {record['skipped']:,} skipped, {len(hits):,} hits kept.")
         log.info(f"Seconds: {times}. Peak memory {record['peak_memory_bytes'] / 1e6:,.0f} MB.")
+        if verdict:
+            self._journal.write(verdict["verdict"])
         if self.folder is not None and self._checkpoint is not None:
             result.out = self.folder.path
             for name, table in logged.items():

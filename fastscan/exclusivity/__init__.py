@@ -7,9 +7,18 @@ from fastscan._lazy import lazy_names
 if TYPE_CHECKING:
     from fastscan.exclusivity import naive, plots
     from fastscan.exclusivity.commands import scan, test
+    from fastscan.exclusivity.replication import replicate
     from fastscan.exclusivity.simulation import simulate
 
-__all__ = ["naive", "plots", "scan", "simulate", "test"]
+__all__ = ["naive", "plots", "replicate", "scan", "simulate", "test"]
 __getattr__, __dir__ = lazy_names(
-    __name__, {"naive": "", "plots": "", "scan": "commands", "simulate": "simulation", "test": "commands"}
+    __name__,
+    {
+        "naive": "",
+        "plots": "",
+        "replicate": "replication",
+        "scan": "commands",
+        "simulate": "simulation",
+        "test": "commands",
+    },
 )

@@ -19,6 +19,11 @@ _WIDE = 5
 #: A column is too coarse if one class holds more than this share of the patients.
 _CROWDED = 0.4
 _COLUMN = "Give --burden-column with each tumour's count of mutations, or of altered genes, from a wider assay."
+#: What is wrong without burden, for exclusivity and for co-occurrence.
+UNUSED = (
+    "tumours differ widely in burden, which hides exclusivity",
+    "burden was not allowed for, and it makes unrelated genes co-occur",
+)
 
 
 def counted_burden(alterations: Alterations, max_missing: float) -> np.ndarray:
@@ -48,36 +53,45 @@ def classes_of(burden: np.ndarray) -> np.ndarray:
     return np.asarray(np.floor(np.log1p(burden) / np.log(_CLASS_RATIO) + 1e-9), np.int64)
 
 
-def check_counted(burden: np.ndarray, alterations: Alterations) -> None:
+def check_counted(burden: np.ndarray, alterations: Alterations) -> bool:
+    """Whether the count can stand for burden."""
     median, left_out = np.median(burden), 1 - burden.sum() / max(bits.count(alterations.altered).sum(), 1)
     if median < _LOW_MEDIAN:
         log.warning(
             f"The median burden is {median:g} alterations in rare genes, which is too low to estimate it well. "
-            f"Tests of exclusivity may then reject about twice too often. {_COLUMN}"
+            f"Exclusivity may then be found twice too often, and co-occurrence many times too often. "
+            f"{_COLUMN}"
         )
     elif left_out > _MOST_LEFT_OUT:
         log.warning(
             f"Burden counts only genes altered in under {_RARE:.0%} of patients, and so misses {left_out:.0%} of the "
             f"alterations here. It allows for little. {_COLUMN}"
         )
+    return bool(median >= _LOW_MEDIAN and left_out <= _MOST_LEFT_OUT)
 
 
-def check_column(burden: np.ndarray, column: str) -> None:
+def check_column(burden: np.ndarray, column: str) -> bool:
     if (share := np.bincount(classes_of(burden)).max() / len(burden)) > _CROWDED:
         log.warning(
             f"{share:.0%} of patients fall in one class of {column}, so the classes allow for little burden. "
             "--burden-column needs a count, not its logarithm or a rounded rate."
         )
+    return bool(share <= _CROWDED)
+
+
+def varies_widely(burden: np.ndarray) -> bool:
+    low, high = np.quantile(burden, [0.1, 0.9])
+    return bool(high + 1 >= _WIDE * (low + 1) and high >= _LOW_MEDIAN)
 
 
 def check_unused(burden: np.ndarray, *, co_occurring: bool) -> None:
-    low, high = np.quantile(burden, [0.1, 0.9])
     if co_occurring:
         log.warning(
             "Without --burden, most co-occurrence is false: a tumour with many alterations tends to have any two "
             "genes altered, related or not. Give --burden or --burden-column."
         )
-    elif high + 1 >= _WIDE * (low + 1) and high >= _LOW_MEDIAN:
+    elif varies_widely(burden):
+        low, high = np.quantile(burden, [0.1, 0.9])
         log.warning(
             f"Burden varies widely: a tenth of tumours have at most {low:,.0f} alterations in rare genes, and a tenth "
             f"at least {high:,.0f}. That hides exclusivity. --burden allows for it."

@@ -12,6 +12,7 @@ from fastscan.engine.result import Findings
 from fastscan.engine.run import Run
 from fastscan.errors import InputError
 from fastscan.exclusivity import q_values
+from fastscan.exclusivity.assessment import assess
 from fastscan.exclusivity.bounds import LEAST_SCREENED
 from fastscan.exclusivity.checks import check_neighbours, check_options, check_passengers
 from fastscan.exclusivity.details import plot_details
@@ -20,13 +21,14 @@ from fastscan.exclusivity.inputs import Cohort, read_cohort
 from fastscan.exclusivity.kernels import Rules
 from fastscan.exclusivity.model import Theta
 from fastscan.exclusivity.options import ScanOptions, TestOptions
+from fastscan.exclusivity.replication import retest
 from fastscan.exclusivity.table import hit_table
 from fastscan.exclusivity.tiles import Search, SetScan, sets_of
 from fastscan.messages import log
 from fastscan.numerics.multiple_testing import log_q_values
 
 
-@command("exclusivity scan", ScanOptions)
+@command("exclusivity scan", ScanOptions, retest)
 def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every set of genes of one size for mutual exclusivity, or for co-occurrence."""
     cohort = read_cohort(options, run)
@@ -79,7 +81,9 @@ def scan(options: ScanOptions, run: Run) -> Findings:
             table = table.join(estimated[[*Theta._fields, "vuong_z"]].add_prefix("estimated_")).assign(
                 fit_status=status.astype(str)
             )
-        return _findings(cohort, genes, table, fitted, log_q[: len(genes)], record, options)
+        findings = _findings(cohort, genes, table, fitted, log_q[: len(genes)], record, options)
+        findings.assessment = assess(findings.hits, sets, findings.record.get("significant"), cohort, options)
+        return findings
 
 
 @command("exclusivity test", TestOptions)

@@ -2,19 +2,32 @@
 
 from typing import Any
 
+from fastscan.engine.result import Result
+
 READING = (
-    "Coverage is the share of patients with any of the set altered, and impurity the chance of each further "
-    "alteration. "
-    "The exact test is the default ranking because the published Vuong p-value rejects most independent sets "
-    "with equal "
-    "frequencies. A large weakest_p marks a passenger that a strong pair carries."
+    "The overlap is the number of alterations in a set beyond one for each patient covered. Exclusive genes have less "
+    "than expected, and co-occurring ones more. A large weakest_p marks a passenger that the other genes carry. The "
+    "published Vuong p-value, among the further columns, rejects most independent sets with equal frequencies."
 )
+LEADING = r"(gene_\d|p_value|q_value|weakest_gene|weakest_p|covered|overlap|expected_overlap|neighbours)$"
 CITATIONS = ("Szczurek E, Beerenwinkel N (2014). PLoS Comput Biol 10(3):e1003503.",)
 _RANKINGS = {
     "exact": "the exact test",
     "vuong": "the Vuong score",
     "weakest": "the largest exact p-value of any member against the union of the others",
 }
+
+
+def in_words(result: Result, hit: int) -> str:
+    row = result.hits.iloc[hit]
+    *genes, last = row.filter(regex=r"^gene_\d")
+    expected = f", where chance would give {row['expected_overlap']:,.1f}" if "expected_overlap" in row else ""
+    passenger = f" {row['weakest_gene']} adds nothing to the others." * bool(len(genes) > 1 and row["weakest_p"] > 0.05)
+    return (
+        f"{', '.join(genes)} or {last} is altered in {row['covered']:,} of {result.record['samples']['used']:,} "
+        f"patients. Beyond one for each, those patients have {row['covered'] - row['weight']:,} alterations in the "
+        f"set{expected}.{passenger}"
+    )
 
 
 def methods(record: dict[str, Any]) -> str:

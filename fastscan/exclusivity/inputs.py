@@ -8,7 +8,7 @@ from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.exclusivity import burden
 from fastscan.exclusivity.neighbours import merged, with_neighbours
-from fastscan.exclusivity.options import ScanOptions, TestOptions
+from fastscan.exclusivity.options import CohortOptions, ScanOptions, TestOptions
 from fastscan.io.cohorts.alterations import read_alterations
 from fastscan.io.cohorts.roster import Roster, read_sample_table
 from fastscan.io.cohorts.sheets import Sheet
@@ -33,28 +33,39 @@ class Cohort:
     #: By gene: `region`, `segment`, and `span` if regions were merged.
     annotations: dict[str, np.ndarray] = field(default_factory=dict)
     knows_neighbours: bool = False
+    #: False if burden was asked for, but is too low or too coarse to do its job.
+    sound_burden: bool = True
 
     def calls(self, genes: np.ndarray) -> np.ndarray:
         return bits.unpack(self.altered[genes], len(self.patients))
 
 
-def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
+def read_cohort(options: CohortOptions, run: Run, of_hits: np.ndarray | None = None) -> Cohort:
+    """A replication keeps the genes `of_hits`."""
     with run.timed("read"):
         alterations, traits = _calls_and_traits(options, run)
     with run.timed("prepare"):
         if options.burden_column is not None:
-            burden.check_column(traits["burden"], options.burden_column)
+            sound_burden = burden.check_column(traits["burden"], options.burden_column)
         else:
             traits["burden"] = burden.counted_burden(alterations, options.max_missing)
-            if options.burden:
-                burden.check_counted(traits["burden"], alterations)
-        alterations, knows_neighbours = with_neighbours(alterations, options)
-        alterations = _chosen_genes(alterations, options, merge=knows_neighbours)
+            sound_burden = not options.burden or burden.check_counted(traits["burden"], alterations)
+        if of_hits is None and isinstance(options, ScanOptions | TestOptions):
+            if run.ledger.holdout and isinstance(options, ScanOptions):
+                alterations = alterations.without_unaltered_genes([options.gene or ""])
+            alterations, knows_neighbours = with_neighbours(alterations, options)
+            alterations = _chosen_genes(alterations, options, merge=knows_neighbours)
+        else:
+            alterations, knows_neighbours = (
+                alterations.with_genes(np.isin(alterations.genes, np.asarray(of_hits))),
+                False,
+            )
+            alterations = alterations.without_gappy_genes(options.max_missing)
         complete = run.ledger.keep(alterations.samples, {"a missing call": alterations.incomplete_samples()})
         if len(complete) < len(alterations.samples):
             alterations = alterations.with_samples(complete)
             traits = {name: values[complete] for name, values in traits.items()}
-            if isinstance(options, ScanOptions):
+            if of_hits is None and isinstance(options, ScanOptions):
                 alterations = _common_genes(alterations, options)
         strata = _strata(traits, options)
         counts = np.column_stack(
@@ -74,10 +85,11 @@ def read_cohort(options: ScanOptions | TestOptions, run: Run) -> Cohort:
         traits,
         alterations.annotations,
         knows_neighbours,
+        sound_burden,
     )
 
 
-def _calls_and_traits(options: ScanOptions | TestOptions, run: Run) -> tuple[Alterations, dict[str, np.ndarray]]:
+def _calls_and_traits(options: CohortOptions, run: Run) -> tuple[Alterations, dict[str, np.ndarray]]:
     reading, names = options.reading(), str(options.strata).split(",") if options.strata else []
     wanted = [*names, *filter(None, [options.burden_column])]
     needs_table, sheets = bool(wanted or options.where), []
@@ -96,12 +108,14 @@ def _calls_and_traits(options: ScanOptions | TestOptions, run: Run) -> tuple[Alt
     used = [column for sheet in roster.sheets for column in sheet.used]
     given = [burden.read_burden(tables[0], used.pop())] if options.burden_column else []
     groups = [read_categories(tables[0], column) for column in used]
-    rows = run.ledger.keep(alterations.samples[columns], {f"missing {own.name}": own.missing for own in groups + given})
+    part = roster.split(alterations.samples[columns], [own.values for own in groups])
+    faults = {f"missing {own.name}": own.missing[part] for own in groups + given}
+    rows = part[run.ledger.keep(alterations.samples[columns[part]], faults)]
     if repeats := len(rows) - len(set(map(roster.patients.of, alterations.samples[columns[rows]]))):
         log.warning(f"{repeats:,} samples are further ones of a patient, and count as patients under --every-sample.")
     traits = {"burden": given[0].values[rows]} if given else {}
     traits |= {"stratum": crossed(groups)[rows]} if groups else {}
-    return alterations.with_samples(columns[rows]) if tables else alterations, traits
+    return alterations.with_samples(columns[rows]) if tables or run.ledger.holdout else alterations, traits
 
 
 def _chosen_genes(alterations: Alterations, options: ScanOptions | TestOptions, *, merge: bool) -> Alterations:
@@ -118,7 +132,7 @@ def _chosen_genes(alterations: Alterations, options: ScanOptions | TestOptions, 
     return _common_genes(alterations, options)
 
 
-def _strata(traits: dict[str, np.ndarray], options: ScanOptions | TestOptions) -> np.ndarray:
+def _strata(traits: dict[str, np.ndarray], options: CohortOptions) -> np.ndarray:
     classes = burden.classes_of(traits["burden"]) * options.within_burden()
     groups = np.unique(traits["stratum"], return_inverse=True)[1] if options.strata else 0
     strata = np.unique(groups * (classes.max() + 1) + classes, return_inverse=True)[1]

@@ -11,18 +11,7 @@ from fastscan.options import Names, Source, option
 LARGEST_SCANNED_SET, LARGEST_SET = 6, 60
 
 
-class SetOptions(AlterationOptions):
-    rank_by: Literal["exact", "vuong", "weakest"] = option(
-        "The test behind p_value: the exact test of the set, the published Vuong score, or the exact test of the "
-        "set's weakest gene.",
-        default="exact",
-        choices=("exact", "vuong", "weakest"),
-    )
-    direction: Literal["exclusive", "co-occurring"] = option(
-        "Look for genes that are altered together less often than by chance, or more often.",
-        default="exclusive",
-        choices=("exclusive", "co-occurring"),
-    )
+class CohortOptions(AlterationOptions):
     burden: bool = option(
         "Test within classes of tumours with about equally many alterations.", default=False, kind="flag"
     )
@@ -30,20 +19,6 @@ class SetOptions(AlterationOptions):
         "Column of --clinical that holds each tumour's burden; implies --burden.  [default: count the alterations]",
         default=None,
         metavar="COL",
-    )
-    map: Source | None = option(
-        "Table of the genes' cytobands, or chromosomes and positions, to know neighbours by.  [default: none]",
-        default=None,
-        kind="file",
-    )
-    no_regions: bool = option("Treat neighbours on a chromosome like any other genes.", default=False, kind="flag")
-    region_r2: float = option(
-        "Neighbours with this r-squared to a region's first gene are one event.",
-        default=0.8,
-        kind="float",
-        low=0,
-        high=1,
-        metavar="X",
     )
     clinical: Source | None = option(
         "Table of samples, for the options that name columns, and to say whose each sample is.  [default: the "
@@ -59,6 +34,41 @@ class SetOptions(AlterationOptions):
     )
     every_sample: bool = option(
         "Count each sample, even several of one patient, as some published matrices do.", default=False, kind="flag"
+    )
+
+    def check(self) -> None:
+        super().check()
+        self.strata = ",".join(self.strata or ()) or None  # run.json has it as text
+
+    def within_burden(self) -> bool:
+        return self.burden or self.burden_column is not None
+
+
+class SetOptions(CohortOptions):
+    rank_by: Literal["exact", "vuong", "weakest"] = option(
+        "The test behind p_value: the exact test of the set, the published Vuong score, or the exact test of the "
+        "set's weakest gene.",
+        default="exact",
+        choices=("exact", "vuong", "weakest"),
+    )
+    direction: Literal["exclusive", "co-occurring"] = option(
+        "Look for genes that are altered together less often than by chance, or more often.",
+        default="exclusive",
+        choices=("exclusive", "co-occurring"),
+    )
+    map: Source | None = option(
+        "Table of the genes' cytobands, or chromosomes and positions, to know neighbours by.  [default: none]",
+        default=None,
+        kind="file",
+    )
+    no_regions: bool = option("Treat neighbours on a chromosome like any other genes.", default=False, kind="flag")
+    region_r2: float = option(
+        "Neighbours with this r-squared to a region's first gene are one event.",
+        default=0.8,
+        kind="float",
+        low=0,
+        high=1,
+        metavar="X",
     )
     false_positive: float | None = option(
         "Known chance that a true 0 reads 1.  [default: 0]", default=None, kind="float", low=0, high=1, metavar="A"
@@ -91,13 +101,9 @@ class SetOptions(AlterationOptions):
             )
         if self.rank_by == "vuong" and self.co_occurring():
             raise InputError("The Vuong score knows only exclusivity. With --direction co-occurring, leave it out.")
-        self.strata = ",".join(self.strata or ()) or None  # run.json has it as text
 
     def co_occurring(self) -> bool:
         return self.direction == "co-occurring"
-
-    def within_burden(self) -> bool:
-        return self.burden or self.burden_column is not None
 
     def error_rates(self) -> tuple[float, float]:
         return self.false_positive or 0.0, self.false_negative or 0.0
@@ -111,7 +117,7 @@ class SetOptions(AlterationOptions):
             )
 
 
-class ScanOptions(SetOptions, engine.ScanOptions):
+class ScanOptions(SetOptions, engine.HoldoutOptions):
     size: int = option("Genes in a set, from 2 to 6.", kind="int", low=2, high=LARGEST_SCANNED_SET, metavar="K")
     genes: Source | Sequence[str] | None = option(
         "Genes to scan, one a line.  [default: all]", default=None, kind="file"
@@ -163,6 +169,10 @@ class TestOptions(SetOptions, engine.OutputOptions):
                 f"A set has from 2 to {LARGEST_SET} genes, not {len(self.genes)}. Give them as in CDK4 CDKN2A RB1."
             )
         self.check_size(len(self.genes))
+
+
+class ReplicateOptions(CohortOptions, engine.ReplicationOptions):
+    pass
 
 
 class SimulateOptions(engine.SimulationOptions):

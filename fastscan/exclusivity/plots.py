@@ -24,8 +24,9 @@ from fastscan.report.drawing import (
     needed,
     styled,
 )
+from fastscan.report.replication import replication
 
-__all__ = ["coverage_against_impurity", "oncoprint", "pair_matrix"]
+__all__ = ["coverage_against_impurity", "oncoprint", "pair_matrix", "replication"]
 
 
 #: The largest strata get these colours, and the rest share the last.

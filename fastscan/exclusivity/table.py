@@ -68,7 +68,7 @@ def hit_table(
     for genes in sets:
         patterns = Patterns.of(cohort.calls(genes))
         theta = model.fit_given_errors(patterns.histogram(), *error_rates)
-        rows.append(patterns.vuong(theta, 2) | _exact_tests(cohort, genes, members, co_occurring=co_occurring))
+        rows.append(patterns.vuong(theta, 2) | exact_tests(cohort, genes, members, co_occurring=co_occurring))
     table = pd.DataFrame(rows, columns=list(_ROW_TYPES)).astype(_ROW_TYPES)
     names = {
         name: pd.Series(cohort.genes[genes], dtype=str)
@@ -76,6 +76,8 @@ def hit_table(
     }
     totals = {f"patients_{place + 1}": cohort.counts[genes].sum(axis=1) for place, genes in enumerate(sets.T)}
     table = pd.concat([pd.DataFrame(names), table, pd.DataFrame(totals)], axis=1)
+    table["overlap"] = table["covered"] - table["weight"]
+    table["expected_overlap"] = [overlap_moments(cohort, genes)[0] for genes in sets]
     if (spans := cohort.annotations.get("span")) is not None:
         table = table.assign(
             **{f"region_{at}": pd.Series(spans[genes], dtype=str) for at, genes in enumerate(sets.T, 1)}
@@ -83,7 +85,15 @@ def hit_table(
     return table.assign(neighbours=share_a_segment(cohort.annotations["segment"][sets])) if co_occurring else table
 
 
-def _exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray, *, co_occurring: bool) -> dict[str, Any]:
+def overlap_moments(cohort: Cohort, genes: np.ndarray) -> tuple[float, float]:
+    """The overlap's mean and variance under shuffling, from the chances that all genes miss one patient, or two."""
+    counts, sizes = cohort.counts[genes], np.bincount(cohort.strata)
+    missed = sizes * np.prod(1 - counts / sizes, axis=0)
+    pairs = missed * (sizes - 1) * np.prod(1 - counts / np.maximum(sizes - 1, 1), axis=0)
+    return float(counts.sum() - sizes.sum() + missed.sum()), max(float((pairs + missed - missed**2).sum()), 0.0)
+
+
+def exact_tests(cohort: Cohort, genes: np.ndarray, members: np.ndarray, *, co_occurring: bool) -> dict[str, Any]:
     """The set's test, and that of its weakest member against the union of the others."""
     altered, size, tail = cohort.altered[genes], len(genes), overlap_log_p if co_occurring else coverage_log_p
     others = np.array([np.bitwise_or.reduce(np.delete(altered, place, axis=0)) for place in range(size)])

@@ -8,6 +8,7 @@ function magnitude(text) {
 }
 
 function sortBy(heading) {
+  const table = heading.closest("table");
   const direction = heading.ariaSort === "ascending" ? -1 : 1;
   const numeric = heading.classList.contains("number");
   for (const other of heading.parentNode.cells) other.ariaSort = null;
@@ -33,7 +34,7 @@ function search(query) {
   document.getElementById("shown").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
 }
 
-if (table) {
-  for (const heading of table.tHead.rows[0].cells) heading.addEventListener("click", () => sortBy(heading));
-  document.getElementById("search").addEventListener("input", (event) => search(event.target.value));
-}
+for (const heading of document.querySelectorAll(".rows th")) heading.addEventListener("click", () => sortBy(heading));
+for (const link of document.querySelectorAll("figure a")) link.href = link.closest("figure").querySelector("img").src;
+document.getElementById("search")?.addEventListener("input", (event) => search(event.target.value));
+document.getElementById("all")?.addEventListener("change", (event) => table.classList.toggle("all", event.target.checked));

@@ -4,6 +4,7 @@ import base64
 import importlib
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from html import escape
@@ -17,9 +18,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fastscan.engine.result import Result
+from fastscan.errors import counted
 from fastscan.io.stores.result_tables import short_text
 from fastscan.io.text.files import write_atomically
 from fastscan.messages import log
+from fastscan.report import replication
 from fastscan.report.drawing import STYLE, Plot
 
 _MOST_ROWS = 1000
@@ -32,9 +35,10 @@ def write_page(result: Result, path: Path) -> None:
     description = _method_module(result, "description")
     sections = [
         f"<h1>{title}</h1>",
-        f"<p class=lead>{escape(_headline(result))}</p>",
+        *_opening(record),
         *(f"<p class=warning><b>Warning.</b> {escape(text)}</p>" for text in record["warnings"]),
-        _hits(result.hits, description.READING if description else ""),
+        _hits(result, description),
+        _held_out(result),
         _plots(result),
         "<h2>Samples</h2>",
         _facts(
@@ -47,7 +51,7 @@ def write_page(result: Result, path: Path) -> None:
     if description:
         citations = "".join(f"<li>{escape(citation)}</li>" for citation in description.CITATIONS)
         sections.append(
-            f"<h2>Methods, to paste</h2><p id=methods>{escape(description.methods(record))}</p><ul>{citations}</ul>"
+            f"<h2>Methods, to paste</h2><p id=methods>{escape(_methods(record, description))}</p><ul>{citations}</ul>"
         )
     style, script = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     page = (
@@ -62,7 +66,9 @@ def write_page(result: Result, path: Path) -> None:
 def plots_of(result: Result) -> Iterator[Plot]:
     """The method's plots, as far as they can be drawn."""
     try:
-        if module := _method_module(result, "plots"):
+        if result.record.get("replication", {}).get("tested"):
+            yield Plot("replication", replication.CAPTION, replication.replication(result))
+        if "replicates" not in result.record and (module := _method_module(result, "plots")):
             yield from module.for_report(result)
     except Exception as error:  # the table is worth having without them
         log.warning(f"A plot could not be drawn ({error!r}). The other results are complete.")
@@ -87,18 +93,24 @@ def _method_module(result: Result, room: str) -> ModuleType | None:
         return None
 
 
-def _headline(result: Result) -> str:
-    record, verdict = result.record, ""
+def _opening(record: dict[str, Any]) -> list[str]:
+    """A test of named genes or variants has no verdict, and neither has a result of version 0.1."""
     skipped = f"; {record['skipped']:,} more could not be done" if record["skipped"] else ""
-    measure = next((name for name in ("fdr", "estimated_fdr", "q_value") if name in result.hits), None)
-    if measure and len(result.hits):
-        count = (result.hits[measure] <= 0.05).sum()
-        verdict = (
-            f" Allowing for the number of tests, {f'{count:,}' if count else 'none'} can be called "
-            f"significant ({measure} \u2264 0.05)."
-        )
-    kept = f"{len(result.hits):,} {'hit is' if len(result.hits) == 1 else 'hits are'} kept."
-    return f"{record['tests']:,} tests on {record['samples']['used']:,} samples{skipped}. {kept}{verdict}"
+    counts = f"{counted(record['tests'], 'test')} on {record['samples']['used']:,} samples{skipped}."
+    if "verdict" not in record:
+        return [f"<p class=lead>{escape(counts)}</p>"]
+    words, line = record["verdict"].removesuffix(record["next_command"]), record["next_command"]
+    return [f"<p class=lead id=verdict>{escape(words)}<code>{escape(line)}</code></p>", f"<p>{escape(counts)}</p>"]
+
+
+def _in_words(result: Result, description: ModuleType | None) -> str:
+    if description is None or "replicates" in result.record:
+        return ""
+    count = min(len(result.hits), max(result.record["options"].get("details") or 0, _OPEN_HITS))
+    items = [f"<li>{escape(description.in_words(result, hit))}</li>" for hit in range(count)]
+    rest = f"<ol start={_OPEN_HITS + 1}>{''.join(items[_OPEN_HITS:])}</ol>"
+    rest = f"<details><summary>More hits in words</summary>{rest}</details>"
+    return f"<ol id=words>{''.join(items[:_OPEN_HITS])}</ol>{rest * (count > _OPEN_HITS)}"
 
 
 def _settings(record: dict[str, Any]) -> dict[str, str]:
@@ -115,28 +127,46 @@ def _facts(facts: dict[str, str]) -> str:
     return f"<table class=facts>{''.join(rows)}</table>"
 
 
-def _hits(hits: pd.DataFrame, reading: str) -> str:
-    if not len(hits):
+def _hits(result: Result, description: ModuleType | None) -> str:
+    if not len(result.hits):
         return "<h2>Hits</h2><p>There is no hit: no test passed the thresholds and filters under “What was run”.</p>"
-    shown = [name for name in hits if name != "neg_log_10_p_value"]
-    cells, hits = short_text(hits.head(_MOST_ROWS))[shown], hits[shown]
-    numeric = [dtype.kind in "fiu" for dtype in hits.dtypes]
+    reading, leading = (description.READING, description.LEADING) if description else ("", "")
+    if "replicates" in result.record:
+        reading, leading = replication.READING, ""
+    more = f" The first {_MOST_ROWS:,} are here; hits.tsv has all." if len(result.hits) > _MOST_ROWS else ""
+    return (
+        f"<h2>Hits</h2>{_in_words(result, description)}<p>{escape(reading)} Click a heading to sort.{more}</p>"
+        '<p><input id=search type=search placeholder="Search" aria-label="Search the hits"> '
+        + "<label><input id=all type=checkbox> All columns</label> " * bool(leading)
+        + f"<span id=shown></span></p>{_table('hits', result.hits, leading)}"
+    )
+
+
+def _table(name: str, table: pd.DataFrame, leading: str = "") -> str:
+    """Columns that do not match the pattern `leading` show only on request."""
+    shown = [column for column in table if column != "neg_log_10_p_value"]
+    cells = short_text(table.head(_MOST_ROWS))[shown]
+    kinds = [
+        " ".join(["number"] * (table[column].dtype.kind in "fiu") + ["more"] * (not re.match(leading, column)))
+        for column in shown
+    ]
     head = "".join(
-        f"<th{' class=number' * kind}><button>{escape(name)}</button></th>"
-        for name, kind in zip(hits, numeric, strict=True)
+        f'<th class="{kind}"><button>{escape(column)}</button></th>' for column, kind in zip(shown, kinds, strict=True)
     )
     rows = (
         "<tr>"
-        + "".join(f"<td{' class=number' * kind}>{escape(cell)}</td>" for cell, kind in zip(row, numeric, strict=True))
+        + "".join(f'<td class="{kind}">{escape(cell)}</td>' for cell, kind in zip(row, kinds, strict=True))
         + "</tr>"
         for row in cells.to_numpy()
     )
-    more = f" The first {_MOST_ROWS:,} are here; hits.tsv has all." if len(hits) > _MOST_ROWS else ""
-    return (
-        f"<h2>Hits</h2><p>{escape(reading)} Click a heading to sort.{more}</p>"
-        '<p><input id=search type=search placeholder="Search" aria-label="Search the hits"> <span id=shown></span></p>'
-        f"<div class=scroll><table id=hits><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
-    )
+    body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
+    return f"<div class=scroll><table id={name} class=rows>{body}</table></div>"
+
+
+def _held_out(result: Result) -> str:
+    if not len(table := result.tables.get("replication", ())):
+        return ""
+    return f"<h2>In the held-out samples</h2><p>{escape(replication.READING)}</p>{_table('replication', table)}"
 
 
 def _plots(result: Result) -> str:
@@ -152,11 +182,17 @@ def _plots(result: Result) -> str:
     return "\n".join(parts)
 
 
+def _methods(record: dict[str, Any], description: ModuleType) -> str:
+    own = [] if "replicates" in record else [description.methods(record)]
+    return " ".join(own + ([replication.methods(record)] if "replication" in record else []))
+
+
 def _figures(plots: Iterable[Plot]) -> str:
     figures = (
         f'<figure style="width:{plot.figure.get_figwidth() * 84:.0f}px"><img alt="{escape(plot.name)}" '
         f'src="data:image/svg+xml;base64,{base64.b64encode(rendered(plot.figure, "svg")).decode()}">'
-        f"<figcaption>{escape(plot.caption)}</figcaption></figure>"
+        f"<figcaption>{escape(plot.caption)} "
+        f"<a download='{escape(plot.name)}.svg'>Save as SVG</a></figcaption></figure>"
         for plot in plots
     )
     return f"<div class=figures>{''.join(figures)}</div>"

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from fastscan.subtypes.commands import scan, test
     from fastscan.subtypes.gwas_ssf import export
     from fastscan.subtypes.meta_analysis import meta
+    from fastscan.subtypes.replication import replicate
     from fastscan.subtypes.simulation import simulate
 
-__all__ = ["export", "meta", "naive", "plots", "scan", "simulate", "test"]
+__all__ = ["export", "meta", "naive", "plots", "replicate", "scan", "simulate", "test"]
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
@@ -19,6 +20,7 @@ __getattr__, __dir__ = lazy_names(
         "meta": "meta_analysis",
         "naive": "",
         "plots": "",
+        "replicate": "replication",
         "scan": "commands",
         "simulate": "simulation",
         "test": "commands",

@@ -1,5 +1,6 @@
 """Calibrates the tests of one study, from its own people and their genotypes."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -30,20 +31,22 @@ class Calibrator:
         self.relatives = None if study.relatives is None else self.families.variances
 
     def correct(self, block: Block, tested: Tested) -> None:
-        def prepare(chosen: np.ndarray) -> tuple[np.ndarray, Prepared]:
-            means = 2 * tested.rows["frequency"]
-            counts, sums = self.tally(block, chosen, means)
-            variances, usual = level_variances(counts), np.diagonal(self.families.variances.assumed)
-            left = np.abs(np.diagonal(tested.scores.v[chosen], axis1=1, axis2=2)) / usual
-            possible, related = (variances > 0) & (left.max(axis=1) > EXPLAINED * variances), self.relatives
-            if related is not None:
-                squares = self.of_centred(self.families.squares, block, chosen[possible], means)
-                related = Variances(
-                    related.assumed, related.actual * clustering(squares, variances[possible] * self.scarce)
-                )
-            return possible, Prepared(self.people.evidence(counts[possible], sums[possible]), related)
+        prepare = functools.partial(self.prepared, block, tested) if self.retrospective else None
+        calibration.correct(tested, self.relatives, prepare, self._limits)
 
-        calibration.correct(tested, self.relatives, prepare if self.retrospective else None, self._limits)
+    def prepared(self, block: Block, tested: Tested, chosen: np.ndarray) -> tuple[np.ndarray, Prepared]:
+        """For which of the `chosen` rows W can be had, and what it needs for those."""
+        means = 2 * tested.rows["frequency"]
+        counts, sums = self.tally(block, chosen, means)
+        variances, usual = level_variances(counts), np.diagonal(self.families.variances.assumed)
+        left = np.abs(np.diagonal(tested.scores.v[chosen], axis1=1, axis2=2)) / usual
+        possible, related = (variances > 0) & (left.max(axis=1) > EXPLAINED * variances), self.relatives
+        if related is not None:
+            squares = self.of_centred(self.families.squares, block, chosen[possible], means)
+            related = Variances(
+                related.assumed, related.actual * clustering(squares, variances[possible] * self.scarce)
+            )
+        return possible, Prepared(self.people.evidence(counts[possible], sums[possible]), related)
 
     def tally(self, block: Block, chosen: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = (

@@ -17,19 +17,23 @@ from fastscan.io.meaning.variant_marks import count_marks, report_marks
 from fastscan.io.text import bgzf
 from fastscan.messages import log
 from fastscan.subtypes import summary, table
+from fastscan.subtypes.assessment import assess
 from fastscan.subtypes.calibration import limits_of
 from fastscan.subtypes.follow_up import follow_up
 from fastscan.subtypes.inputs import Study, read_study
 from fastscan.subtypes.options import ScanOptions, StudyOptions, TestOptions
+from fastscan.subtypes.replication import retest
 from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits, degrees_of_freedom, status_if_tested
 from fastscan.subtypes.tester import Tester
-from fastscan.subtypes.tiles import REFIT_BELOW, ExactPass, Outputs, VariantScan, exact_rows
+from fastscan.subtypes.tiles import REFIT_BELOW, ExactPass, Outputs, VariantScan, exactly_tested
 
 #: The screen's order is not quite the exact one, so this share more than --top, and a few, are done exactly.
 _MARGIN, _FEW = 0.2, 20
+#: So many hits can be replicated.
+_MOST_DIRECTIONS = 100_000
 
 
-@command("subtypes scan", ScanOptions)
+@command("subtypes scan", ScanOptions, retest)
 def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every variant for association with cancer subtypes."""
     with run.timed("read"):
@@ -71,7 +75,12 @@ def scan(options: ScanOptions, run: Run) -> Findings:
                 "refitted_in_pass": tally.counts["refitted"],
                 "refit_core_seconds": tally.counts["refit_seconds"],
             }
-        return _findings(tester, variants.take(kept), hits["row"], options.details, record, details, comparators=False)
+        details["directions"] = hits["direction"][:_MOST_DIRECTIONS].round(6)
+        findings = _findings(
+            tester, variants.take(kept), hits["row"], options.details, record, details, comparators=False
+        )
+        findings.assessment = assess(findings.hits, findings.record)
+        return findings
 
 
 @command("subtypes test", TestOptions)
@@ -85,7 +94,7 @@ def test(options: TestOptions, run: Run) -> Findings:
     with run.timed("scan"):
         tester = _tester(study, options)
         block = block_at(study.genotypes, wanted.site, wanted.alt)
-        rows = exact_rows(tester, block)
+        rows = exactly_tested(tester, block).rows
         order = np.argsort(rows["p_value"], kind="stable")
     report_marks(count_marks(block.variants), study.genotypes.name, options.counting().haploid)
     for at in np.flatnonzero(failed_filters(wanted, ())):

@@ -55,8 +55,10 @@ def read_study(options: StudyOptions, run: Run) -> Study:
         places, tables = roster.rows(genotypes.samples[chosen], genotypes.name)
         order = np.argsort(places)
         columns, tables = chosen[places[order]], [table.take(order) for table in tables]
+        status = read_outcome(tables[0], status_column, options.status_coding, "--status-coding")
+        if len(part := roster.split(genotypes.samples[columns], [status])) < len(columns):
+            columns, tables, status = columns[part], [table.take(part) for table in tables], status[part]
         own = tables[0]
-        status = read_outcome(own, status_column, options.status_coding, "--status-coding")
         markers = np.full((len(own), len(marker_columns)), np.nan)
         cases = np.flatnonzero(status == 1)
         markers[cases] = np.column_stack([read_marker(own.take(cases), column) for column in marker_columns])

@@ -19,6 +19,7 @@ from fastscan.io.text import bgzf
 from fastscan.io.text.files import expand
 from fastscan.messages import log
 from fastscan.subtypes import alignment, comparison, statistics, summary, table
+from fastscan.subtypes.assessment import assess
 from fastscan.subtypes.options import MetaOptions
 from fastscan.subtypes.pooling import Matched, Pool
 from fastscan.subtypes.score_files import ScoreFile
@@ -149,7 +150,8 @@ def meta(options: MetaOptions, run: Run) -> Findings:
         record |= {name: files[0].record[name] for name in ("design", "fixed")}
         record |= {"study_variants": studies}
         record |= {"studies": len(files), "samples": {"used": record["cases"] + record["controls"], "dropped": {}}}
-        return Findings(table.hit_table(variants, hits["row"], main.df, main.mixed, effects), record, details)
+        listed = table.hit_table(variants, hits["row"], main.df, main.mixed, effects)
+        return Findings(listed, record, details, assessment=assess(listed, record))
 
 
 def _follow_up(main: MetaScan, hits: np.ndarray) -> tuple[Variants, pd.DataFrame]:

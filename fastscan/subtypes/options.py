@@ -99,7 +99,7 @@ class StudyOptions(CountOptions, CovariateFileOptions, GenotypeOptions, InputOpt
             raise InputError("--fixed is for --test mtop; under FTOP every effect is fixed. Give both, or neither.")
 
 
-class ScanOptions(StudyOptions, engine.ScanOptions):
+class ScanOptions(StudyOptions, engine.HoldoutOptions):
     region: str | Sequence[str] | None = option(
         "Scan only this part of the genome. May be repeated.  [default: all]",
         default=None,
@@ -159,6 +159,16 @@ def _bounds(region: str) -> tuple[str] | tuple[str, int, int]:
 class TestOptions(StudyOptions, engine.OutputOptions):
     variants: Sequence[str] = option(
         "Variants, by ID or as CHR:POS.", kind="words", argument=True, metavar="VARIANT..."
+    )
+
+
+class ReplicateOptions(StudyOptions, engine.ReplicationOptions):
+    status: str = option("Column that says who is a case.  [default: the first run's]", default="", metavar="COL")
+    markers: Names = option(
+        "Columns of tumour markers, in the first run's order.  [default: the first run's]",
+        default=(),
+        kind="names",
+        metavar="COL,COL",
     )
 
 

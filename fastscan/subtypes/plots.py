@@ -20,8 +20,9 @@ from fastscan.report.drawing import (
     quantile_plot,
     styled,
 )
+from fastscan.report.replication import replication
 
-__all__ = ["forest", "manhattan", "qq"]
+__all__ = ["forest", "manhattan", "qq", "replication"]
 
 _GENOME_WIDE = 5e-8
 

@@ -13,7 +13,7 @@ from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, TOO_RARE, Limits
 _P_BINS, _P_WIDTH = 4000, 0.002
 _ALONG, _HEIGHTS, _HEIGHT_SCALE = 500, 100, 24
 _CHROMOSOME = "chromosome "
-_FEWEST_FOR_INFLATION, _WARN_ABOVE = 100, 1.2
+_FEWEST_FOR_INFLATION, WARN_ABOVE = 100, 1.2
 #: Most imputed variants are too rare to test. Few are missing or unfit, unless something is wrong.
 _FEW_TESTED, _MANY_UNUSABLE = 0.1, 0.2
 
@@ -53,7 +53,7 @@ def summarise(counts: dict[str, Any], df: int) -> tuple[dict[str, Any], dict[str
     if tests >= _FEWEST_FOR_INFLATION:
         inflation = chi2_quantile(10 ** -np.interp(tests / 2, below, edges), df) / chi2_quantile(0.5, df)
         log.info(f"Inflation: lambda = {inflation:.3f}.")
-        if inflation > _WARN_ABOVE:
+        if inflation > WARN_ABOVE:
             log.warning(
                 f"The test shows inflation (lambda = {inflation:.2f}). Over a whole genome that suggests ancestry: "
                 f"add principal components to --covariates."

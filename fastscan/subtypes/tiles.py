@@ -18,7 +18,7 @@ from fastscan.io.meaning.variant_marks import count_marks
 from fastscan.io.text import bgzf
 from fastscan.subtypes import score_files, summary, table
 from fastscan.subtypes.sketcher import Sketcher
-from fastscan.subtypes.statistics import LOW_COUNT, ROW, degrees_of_freedom
+from fastscan.subtypes.statistics import LOW_COUNT, ROW, Tested, degrees_of_freedom
 from fastscan.subtypes.tester import Tester
 
 #: `line` counts the variants of the tile, so that the variant's row of the table can be found again.
@@ -135,7 +135,8 @@ class ExactPass(Scan):
 
     def __init__(self, tester: Tester, candidates: np.ndarray) -> None:
         self._tester, self._candidates = tester, np.sort(candidates, order=_ORDER)
-        self.ranking = Ranking(EXACT, _ORDER, len(candidates))
+        kind = np.dtype([*EXACT.descr, ("direction", "f8", (len(tester.study.design.names),))])
+        self.ranking = Ranking(kind, _ORDER, len(candidates))
         self._length = 256 if tester.study.fixed is None else 32
 
     def tiles(self) -> Iterator[tuple[int, int]]:
@@ -144,18 +145,21 @@ class ExactPass(Scan):
 
     def run_tile(self, tile: int, floor: float) -> TileResult:
         candidates = self._candidates[tile : tile + self._length]
-        hits = np.zeros(len(candidates), EXACT)
+        hits = np.zeros(len(candidates), self.ranking.dtype)
         for name in CANDIDATE.names or ():
             hits[name] = candidates[name]
-        hits["row"] = exact_rows(
+        tested = exactly_tested(
             self._tester, block_at(self._tester.study.genotypes, candidates["site"], candidates["alt"])
         )
+        # One Newton step from no effect, for a replication to take its direction from.
+        hits["row"], (u, v) = tested.rows, tested.scores
+        hits["direction"] = (np.linalg.pinv(v, hermitian=True) @ u[:, :, None])[:, :, 0]
         hits["score"] = np.nan_to_num(-hits["row"]["p_value"], nan=-1)
         return TileResult(hits)
 
 
-def exact_rows(tester: Tester, block: Block) -> np.ndarray:
+def exactly_tested(tester: Tester, block: Block) -> Tested:
     tested = tester.exact(block)
     tester.refit(block, tested, np.flatnonzero(tested.rows["status"] <= LOW_COUNT))
     tester.calibrator.correct(block, tested)
-    return tested.rows
+    return tested

@@ -17,6 +17,7 @@ from fastscan.messages import log
 from fastscan.numerics.linkage import regions_of
 from fastscan.numerics.multiple_testing import log_q_values
 from fastscan.numerics.tails import chi2_log_tail, chi2_quantile
+from fastscan.survival.assessment import assess
 from fastscan.survival.expression import fittest_log_p
 from fastscan.survival.follow_up import follow_up
 from fastscan.survival.inflation import estimate_inflation
@@ -24,6 +25,7 @@ from fastscan.survival.inputs import Cohort, read_cohort
 from fastscan.survival.model import EVERYONE, PAIRWISE
 from fastscan.survival.options import TYPES, BiomarkerOptions, PairOptions, SearchOptions, TestOptions, TripletOptions
 from fastscan.survival.permutations import Permutations
+from fastscan.survival.replication import retest
 from fastscan.survival.table import hit_table
 from fastscan.survival.tiles import HIT, TEST_FIELDS, BiomarkerScan, Search, TupleScan, on_side, tests_of
 from fastscan.survival.within import check_strata, check_within, within_table
@@ -31,19 +33,19 @@ from fastscan.survival.within import check_strata, check_within, within_table
 _SIGNIFICANT_Q = 0.05
 
 
-@command("survival pairs", PairOptions)
+@command("survival pairs", PairOptions, retest)
 def scan_pairs(options: PairOptions, run: Run) -> Findings:
     """Test every pair of genes for epistasis in patient survival."""
     return _scan_tuples(options, run, 2, (PAIRWISE,))
 
 
-@command("survival triplets", TripletOptions)
+@command("survival triplets", TripletOptions, retest)
 def scan_triplets(options: TripletOptions, run: Run) -> Findings:
     """Test every triplet of genes for epistasis in patient survival, in up to twelve ways."""
     return _scan_tuples(options, run, 3, _type_numbers(options.types))
 
 
-@command("survival biomarkers", BiomarkerOptions)
+@command("survival biomarkers", BiomarkerOptions, retest)
 def scan_biomarkers(options: BiomarkerOptions, run: Run) -> Findings:
     """Find third genes whose alteration switches off the interaction of a pair."""
     cohort = read_cohort(options, run, options.pair)
@@ -86,8 +88,9 @@ def scan_biomarkers(options: BiomarkerOptions, run: Run) -> Findings:
         )
         table["biomarker"] = (q_a <= np.log(_SIGNIFICANT_Q)) & (table["effect"] < 0) & (q_b > np.log(_SIGNIFICANT_Q))
         _count(findings, tally, 2 * scan.size(), exact_q=True, regions=search.regions)
-        table = _judged(findings, table, permutations, run, repeats, int(np.sum(tally.hits["type"] == 0)))
-        return _completed(findings, table, cohort, tests, options.details)
+        inflation, done = findings.record["inflation"], int(np.sum(tally.hits["type"] == 0))
+        judgement = permutations.judge(run, repeats, table["statistic"].to_numpy(), done, inflation)
+        return _judged(findings, table, judgement, cohort, tests, options)
 
 
 @command("survival test", TestOptions)
@@ -131,8 +134,8 @@ def _scan_tuples(options: PairOptions, run: Run, size: int, types: tuple[int, ..
         if size == 2 and search.fixed:
             table = _with_comparators(table, cohort, search.fixed[0], tests)
         _count(findings, tally, len(types) * scan.size(), exact_q=len(tests) == done, regions=search.regions)
-        table = _judged(findings, table, permutations, run, repeats, done)
-        return _completed(findings, table, cohort, tests, options.details)
+        judgement = permutations.judge(run, repeats, table["statistic"].to_numpy(), done, findings.record["inflation"])
+        return _judged(findings, table, judgement, cohort, tests, options)
 
 
 def _type_numbers(types: Sequence[str]) -> tuple[int, ...]:
@@ -223,12 +226,18 @@ def _count(findings: Findings, tally: Tally, covered: int, *, exact_q: bool, reg
 
 
 def _judged(
-    findings: Findings, table: pd.DataFrame, permutations: Permutations, run: Run, repeats: list[Tally], tests: int
-) -> pd.DataFrame:
-    statistics, inflation = table["statistic"].to_numpy(), findings.record["inflation"]
-    columns, record = permutations.judge(run, repeats, statistics, tests, inflation)
+    findings: Findings,
+    table: pd.DataFrame,
+    judgement: tuple[pd.DataFrame, dict[str, Any], np.ndarray],
+    cohort: Cohort,
+    tests: np.ndarray,
+    options: SearchOptions,
+) -> Findings:
+    columns, record, by_chance = judgement
     findings.record |= record
-    return pd.concat([table, columns], axis=1)
+    _completed(findings, pd.concat([table, columns], axis=1), cohort, tests, options.details)
+    findings.assessment = assess(findings.hits, by_chance, findings.record, options, cohort.type_column)
+    return findings
 
 
 def _completed(findings: Findings, table: pd.DataFrame, cohort: Cohort, tests: np.ndarray, leading: int) -> Findings:
@@ -238,7 +247,7 @@ def _completed(findings: Findings, table: pd.DataFrame, cohort: Cohort, tests: n
         within = within_table(cohort.study, cohort.lives.strata, cohort.stratum_names, tests)
         within.loc[table["statistic"].isna(), within.select_dtypes("float").columns] = np.nan
         check_strata(cohort.lives.strata, cohort.lives.dead)
-        findings.record |= check_within(table, within)
+        findings.record |= check_within(pd.concat([table, within], axis=1))
         parts.insert(1, within)
     findings.hits = pd.concat(parts, axis=1)
     return findings

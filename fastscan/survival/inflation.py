@@ -14,7 +14,7 @@ from fastscan.survival.study import Study
 _SAMPLED_PAIRS = 20_000
 _FEWEST_PAIRS = 100
 _UNLINKED_R2 = 0.1
-_WARN_ABOVE = 1.5
+WARN_ABOVE = 1.5
 
 
 def estimate_inflation(
@@ -33,7 +33,7 @@ def estimate_inflation(
         return None, statistics
     inflation = float(np.median(statistics) / chi2_quantile(0.5))
     log.info(f"Inflation: lambda = {inflation:.2f} over {len(statistics):,} unlinked pairs.")
-    if inflation > _WARN_ABOVE:
+    if inflation > WARN_ABOVE:
         unused = {
             "--strata (cancer type)": options.strata,
             "--adjust (age)": options.adjust,

@@ -50,18 +50,23 @@ class Cohort:
     model: str
     cancer_types: np.ndarray | None
     expression: Expression | None
+    #: The clinical table's column of cancer types, used or not.
+    type_column: str | None
 
     def rows_of(self, genes: Sequence[str]) -> tuple[int, ...]:
         return tuple(positions_of(genes, list(self.alterations.genes), "gene", self.alterations.name).tolist())
 
 
-def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohort:
-    """The cohort of a scan or a test. `named` are the genes that the user typed."""
+def read_cohort(options: CohortOptions, run: Run, named: Sequence[str], of_hits: np.ndarray | None = None) -> Cohort:
+    """The cohort of a scan or a test. `named` are the genes that were typed. A replication keeps those `of_hits`."""
     with run.timed("read"):
         reading = options.reading()
         table = read_sample_table(options.clinical, reading.text)
         followed = survival_columns(table, options.time, options.event)
         followed = with_entry(table, followed, options.entry, options.origin)
+        type_column = options.cancer_type or table.find(
+            "cancer_type", "cancer_type_acronym", "project_id", "tumor_type"
+        )
         time_column, event_column = followed.time, followed.event
         strata_columns = table.require_all(str(options.strata).split(",") if options.strata else (), "--strata")
         type_columns = [table.require(options.cancer_type, "--cancer-type")] if options.cancer_type else strata_columns
@@ -81,11 +86,21 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
     with run.timed("prepare"):
         faults = _faults(follow_up, followed)
         faults |= {f"missing {covariate.name}": covariate.missing for covariate in groups + covariates}
-        rows = run.ledger.keep(everything.samples[columns], faults)
+        part = roster.split(everything.samples[columns], [follow_up.event, *(own.values for own in groups)])
+        rows = part[run.ledger.keep(everything.samples[columns[part]], {why: own[part] for why, own in faults.items()})]
+        if run.ledger.holdout and of_hits is None:
+            scanned = everything.with_samples(columns[part]).without_unaltered_genes(named)
+            everything = everything.with_genes(np.isin(everything.genes, scanned.genes))
         alterations = everything.with_samples(columns[rows])
-        expression = None if options.expression is None else Expression(options, alterations, roster.aside())
-        if isinstance(options, SearchOptions):
+        filters = options.expression is not None and of_hits is None
+        expression = Expression(options, alterations, roster.aside()) if filters else None
+        if of_hits is not None:
+            alterations = _assayed_genes(
+                alterations.with_genes(np.isin(alterations.genes, of_hits)), options.max_missing, ()
+            )
+        elif isinstance(options, SearchOptions):
             alterations = _scanned_genes(alterations, expression, options, named)
+        if of_hits is not None or isinstance(options, SearchOptions):
             panels = find_panels(alterations)
             incomplete = alterations.incomplete_samples() if panels is None else panels.of_patients < 0
         else:
@@ -96,7 +111,7 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
             rows, alterations = rows[complete], alterations.with_samples(complete)
         if len(complete) * 2 < len(incomplete):
             log.warning("Most patients were dropped for a missing call. A lower --max-missing drops genes instead.")
-        warn_of_lost_deaths(follow_up.event, rows)
+        warn_of_lost_deaths(follow_up.event[part], np.searchsorted(part, rows))
         time, dead = follow_up.time[rows], follow_up.event[rows] == 1
         _check_limit(len(alterations.genes), MOST_GENES, "genes", alterations.name)
         _require_deaths(time, dead, table.name, event_column)
@@ -127,7 +142,7 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str]) -> Cohor
             kinds = [read_categories(table, column) for column in type_columns]
             types = np.where(np.any([own.missing for own in kinds], axis=0), "unknown", crossed(kinds))[rows]
     time_name = f"{follow_up.unit or time_column} since {followed.origin}" if followed.origin else time_column
-    return Cohort(alterations, lives, study, stratum_names, time_name, model, types, expression)
+    return Cohort(alterations, lives, study, stratum_names, time_name, model, types, expression, type_column)
 
 
 def _faults(follow_up: FollowUp, columns: SurvivalColumns) -> dict[str, np.ndarray]:
@@ -193,18 +208,23 @@ def _scanned_genes(
     alterations = _placed(alterations, options)
     typed = np.isin(alterations.genes, named)
     alterations = alterations.with_genes(chosen_names(alterations.genes, options.genes, options.reading().text) | typed)
-    most = _MOST_MISSING if options.max_missing is None else options.max_missing
-    if find_panels(alterations) is None:
-        _warn_of_many_panels(alterations)
-    elif options.max_missing is None:
-        most = 1
-    alterations = alterations.without_gappy_genes(most)
-    if lost := [name for name in named if name not in alterations.genes]:
-        raise InputError(f"{lost[0]} is missing in more than {most:.0%} of patients. Raise --max-missing.")
+    alterations = _assayed_genes(alterations, options.max_missing, named)
     if expression is not None:
         alterations = alterations.with_genes(
             expression.concordant(alterations.genes) | np.isin(alterations.genes, named)
         )
+    return alterations
+
+
+def _assayed_genes(alterations: Alterations, max_missing: float | None, named: Sequence[str]) -> Alterations:
+    most = _MOST_MISSING if max_missing is None else max_missing
+    if find_panels(alterations) is None:
+        _warn_of_many_panels(alterations)
+    elif max_missing is None:
+        most = 1
+    alterations = alterations.without_gappy_genes(most)
+    if lost := [name for name in named if name not in alterations.genes]:
+        raise InputError(f"{lost[0]} is missing in more than {most:.0%} of patients. Raise --max-missing.")
     return alterations
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from fastscan.engine.options import OutputOptions, ScanOptions, SimulationOptions
+from fastscan.engine.options import HoldoutOptions, OutputOptions, ReplicationOptions, SimulationOptions
 from fastscan.errors import InputError
 from fastscan.io.options import AlterationOptions, CovariateOptions
 from fastscan.options import Names, Options, Source, option
 
 TYPES = tuple("abcdefghijkl")
+_MAX_MISSING = "Drop genes missing in a larger share of patients.  [default: 0.1, but none that panels explain]"
 
 
 class CohortOptions(CovariateOptions, AlterationOptions):
@@ -67,12 +68,12 @@ class CohortOptions(CovariateOptions, AlterationOptions):
             )
 
 
-class SearchOptions(ScanOptions, CohortOptions):
+class SearchOptions(HoldoutOptions, CohortOptions):
     genes: Source | Sequence[str] | None = option(
         "Genes to scan, one a line.  [default: all]", default=None, kind="file"
     )
     max_missing: float | None = option(  # type: ignore[assignment]
-        "Drop genes missing in a larger share of patients.  [default: 0.1, but none that panels explain]",
+        _MAX_MISSING,
         default=None,
         kind="float",
         low=0,
@@ -156,6 +157,10 @@ class TestOptions(TypeOptions, OutputOptions, CohortOptions):
             raise InputError(f"A test takes two or three genes, not {len(self.genes)}. Give them as in BRCA1 PARP1.")
         if len(self.genes) == 2 and tuple(self.types) != TYPES:
             raise InputError("--types chooses among a triplet's tests, and a pair has only one. Leave it out.")
+
+
+class ReplicateOptions(CohortOptions, ReplicationOptions):
+    max_missing: float | None = option(_MAX_MISSING, default=None, kind="float", low=0, high=1, metavar="X")  # type: ignore[assignment]
 
 
 class SimulateOptions(SimulationOptions):

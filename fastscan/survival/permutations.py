@@ -38,8 +38,8 @@ class Permutations:
 
     def judge(
         self, run: Run, repeats: list[Tally], statistics: np.ndarray, tests: int, inflation: float | None
-    ) -> tuple[pd.DataFrame, dict[str, Any]]:
-        """The columns for rows with falling `statistics`, and the entries of run.json."""
+    ) -> tuple[pd.DataFrame, dict[str, Any], np.ndarray]:
+        """The columns for rows with falling `statistics`, the entries of run.json, and the rows that chance gives."""
         null = self._counted(repeats) if repeats else self._estimated(run, tests) if tests else None
         scores, prefix = scores_of(statistics), "" if repeats else "estimated_"
         divided = scores_of(statistics / max(inflation or 1, 1))
@@ -51,23 +51,16 @@ class Permutations:
         if repeats and null:
             columns["counted_familywise_p"] = null.counted(scores)
         passed = columns[f"log:{prefix}fdr"] <= np.log(SIGNIFICANT)
+        by_chance = np.exp(null.log_rows(scores)) if null else scores * np.nan
         record = {
             "significance": "permutations" if repeats else "estimate",
             "significant": int(passed.sum()),
             "significant_if_cautious": None
             if inflation is None
             else int(np.sum(columns[f"log:{prefix}cautious_fdr"] <= np.log(SIGNIFICANT))),
-            "expected_by_chance": None if null is None or not len(scores) else np.exp(null.log_rows(scores[-1:])[0]),
+            "expected_by_chance": by_chance[-1] if len(scores) else None,
         }
-        if null is not None and len(scores):
-            how = (
-                f"By {len(repeats):,} permutations" if repeats else "By an estimate, which --permutations 2 would check"
-            )
-            log.info(
-                f"{how}, {passed.sum():,} of the {len(scores):,} rows have an FDR of at most {SIGNIFICANT}, and the "
-                f"best has a family-wise p of {np.exp(columns[f'log:{prefix}familywise_p'][0]):.2g}."
-            )
-        return pd.DataFrame(columns), record
+        return pd.DataFrame(columns), record, by_chance
 
     def _counted(self, repeats: list[Tally]) -> Null:
         draws, listed = [], repeats[:_LISTED_PERMUTATIONS]

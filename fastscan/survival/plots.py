@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.figure import Figure
 from scipy import special
 
@@ -23,30 +25,45 @@ from fastscan.report.drawing import (
     quantile_plot,
     styled,
 )
+from fastscan.report.replication import replication
+from fastscan.survival.description import genotype_name
 
-__all__ = ["along_genome", "cancer_types", "fitness", "forest", "kaplan_meier", "qq"]
-_MOST_STRATA = 35
+__all__ = ["along_genome", "cancer_types", "fitness", "forest", "kaplan_meier", "qq", "replication"]
+_MOST_STRATA, _RISK_TIMES = 35, 6
 
 
 @styled
 def kaplan_meier(result: Result, hit: int = 1) -> Figure:
     """Survival of the four groups, and the last group's as it would be without epistasis."""
     detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
-    figure, axes = canvas()
-    for group, (genotype, curve) in enumerate(zip(detail["genotypes"], detail["survival"], strict=True)):
-        label = f"{genotype} (n = {row[f'n_{group}']:,})"
+    names, figure = _group_names(result, hit), Figure((4.8, 4.4), layout="constrained")
+    axes, counts = figure.subplots(2, height_ratios=(4, 1), sharex=True)
+    for group, curve in enumerate(detail["survival"]):
+        label = f"{names[group]} (n = {row[f'n_{group}']:,})"
         axes.step(detail["time"], floats(curve), where="post", color=GROUP_COLOURS[group], label=label)
-    label = f"{detail['genotypes'][3]} without epistasis"
-    axes.step(detail["time"], floats(detail["expected"]), "--", where="post", color=RED, label=label)
+    axes.step(
+        detail["time"], floats(detail["expected"]), "--", where="post", color=RED, label="the last, without epistasis"
+    )
     axes.set(xlabel=result.details["time_column"], ylabel="Survival", ylim=(0, 1.02), title=_genes(result, hit))
-    axes.legend(fontsize=8)
+    axes.tick_params(labelbottom=True)
+    axes.legend(fontsize=8, title="Altered", title_fontsize=8, alignment="left")
+    counts.set(ylim=(3.6, -0.6), yticks=[], ylabel="At risk", visible="at_risk" in detail)
+    counts.xaxis.set_visible(False)
+    counts.spines[:].set_visible(False)
+    for place in range(0, len(detail["time"]), max(len(detail["time"]) // _RISK_TIMES, 1)):
+        for group, at_risk in enumerate(detail.get("at_risk", ())):
+            style: Any = {"color": GROUP_COLOURS[group], "ha": "center", "va": "center", "fontsize": 8}
+            counts.text(detail["time"][place], group, f"{at_risk[place]:,}", **style)
+    ticks = detail["time"][:: max(len(detail["time"]) // _RISK_TIMES, 1)]
+    axes.set_xticks(ticks, [f"{float(f'{time:.4g}'):g}" for time in ticks])
     return figure
 
 
 @styled
 def fitness(result: Result, hit: int = 1) -> Figure:
     """Each group's fitness with exact Poisson 95% limits, and the last group's without epistasis."""
-    detail, row = leading(result.details, hit), result.hits.iloc[hit - 1]
+    leading(result.details, hit)
+    row = result.hits.iloc[hit - 1]
     values, deaths = (floats([row[f"{name}_{group}"] for group in range(4)]) for name in ("fitness", "deaths"))
     figure, axes = canvas(3.6)
     for group in np.flatnonzero(deaths):
@@ -62,14 +79,16 @@ def fitness(result: Result, hit: int = 1) -> Figure:
     if values[0]:
         axes.plot(3, values[1] * values[2] / values[0], "x", color=RED, label="without epistasis")
         axes.legend(fontsize=8)
-    axes.set_xticks(range(4), detail["genotypes"])
+    axes.set_xticks(range(4), _group_names(result, hit, "\n"), fontsize=8)
     axes.set(
-        xlabel="Genotype",
+        xlabel="Altered",
         ylabel="Fitness (relative hazard)",
         xlim=(-0.5, 3.5),
-        ylim=(0, None),
+        yscale="log",
         title=f"Effect {row['effect']:.2f}",
     )
+    axes.yaxis.set_major_locator(ticker.LogLocator(2, (1, 1.5) if np.ptp(np.log(axes.get_ylim())) < 2 else (1,)))
+    axes.yaxis.set(major_formatter=ticker.FormatStrFormatter("%.3g"), minor_locator=ticker.NullLocator())
     return figure
 
 
@@ -115,7 +134,7 @@ def cancer_types(result: Result, hit: int = 1) -> Figure:
     shares = floats(detail["cancer_types"]["counts"]) / np.sum(detail["cancer_types"]["counts"])
     expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
     axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
-    for group, genotype in enumerate(detail["genotypes"]):
+    for group, genotype in enumerate(_group_names(result, hit)):
         axes.plot(
             expected[group], shares[group], "osD^"[group], markersize=4, color=GROUP_COLOURS[group], label=genotype
         )
@@ -165,7 +184,9 @@ def for_report(result: Result) -> Iterator[Plot]:
         yield Plot("qq", "Most pairs do not interact, so the points should follow the line.", qq(result))
     for hit, detail in enumerate(result.details["leading"], 1):
         heading = f"{hit}. {_genes(result, hit)}, type {result.hits['type'].iloc[hit - 1]}"
-        caption = "Unadjusted Kaplan-Meier curves. Each digit is a gene, in the title's order; 1 is altered."
+        caption = (
+            "Unadjusted Kaplan-Meier curves. Each group has the genes that it names altered, and the others intact."
+        )
         if result.record["options"].get("entry"):
             caption += " Patients count from their entry, and a curve starts once five of its patients are followed."
         yield Plot(f"kaplan_meier_{hit}", caption, kaplan_meier(result, hit), heading)
@@ -176,6 +197,11 @@ def for_report(result: Result) -> Iterator[Plot]:
         if "cancer_types" in detail:
             caption = "A point far above the line is a cancer type that crowds one group."
             yield Plot(f"cancer_types_{hit}", caption, cancer_types(result, hit), heading)
+
+
+def _group_names(result: Result, hit: int, joint: str = " + ") -> list[str]:
+    genes = [name[:30] for name in result.hits.filter(regex=r"^gene_\d").iloc[hit - 1]]
+    return [genotype_name(own, genes, joint) for own in leading(result.details, hit)["genotypes"]]
 
 
 def _genes(result: Result, hit: int) -> str:

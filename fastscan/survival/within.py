@@ -69,11 +69,20 @@ def within_table(study: Study, strata: np.ndarray, names: np.ndarray, tests: np.
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
-def check_within(hits: pd.DataFrame, within: pd.DataFrame) -> dict[str, int]:
+def within_sums(study: Study, strata: np.ndarray, tests: np.ndarray) -> np.ndarray:
+    """float64[2, tests]: the sums of x and of v over strata."""
+    blocks = bits.row_blocks(len(tests), 12 * (strata.max() + 1))
+    return np.hstack([np.sum(moved_deaths(stratum_sums(study, strata, tests[block])), axis=2) for block in blocks])
+
+
+def faded(hits: pd.DataFrame) -> pd.Series:
+    return ~(hits["within_z"] * np.sign(hits["effect"]) >= np.maximum(_HOLDS * np.sqrt(hits["statistic"]), 1.96))
+
+
+def check_within(hits: pd.DataFrame) -> dict[str, int]:
     """Warn if most of the leading hits fade within strata. Returns the entries of run.json."""
-    leading = hits.index[hits["log:p_value"] < np.log(0.05)][:_LEADING]
-    z = within["within_z"][leading] * np.sign(hits["effect"][leading])
-    failed = int((~(z >= np.maximum(_HOLDS * np.sqrt(hits["statistic"][leading]), 1.96))).sum())
+    leading = hits[hits["log:p_value"] < np.log(0.05)][:_LEADING]
+    failed = int(faded(leading).sum())
     if 2 * failed > len(leading):
         log.warning(
             f"{failed} of the {len(leading)} leading hits fade within strata. A gene's own effect may differ between "

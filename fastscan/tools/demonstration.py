@@ -55,6 +55,7 @@ def demo(options: DemoOptions) -> list[str]:
                 f"{result.record['tests']:,} tests "
                 f"(p = {result.hits['p_value'].iloc[0]:.1e})"
             )
+            lines.append(f"  {result.record['verdict'].partition(' Next, ')[0]}")
     if missed:
         raise RunError("\n".join(["A planted signal was not found, so this installation cannot be trusted.", *lines]))
     return [

@@ -114,7 +114,7 @@ def _hard_calls(found: Recognised) -> Matrix:
             f"{genotypes.name}: {failed.sum():,} markers failed their FILTER ({examples(set(labels.filter[failed]))}), "
             "and are kept. `bcftools view -f PASS` leaves them out."
         )
-    chromosomes, positions, names, _, _ = labels.labels()
+    chromosomes, positions, names, other, effect = labels.labels()
     names = np.where(names == ".", chromosomes + ":" + positions, names)
     features = np.array(checked_features(list(names), genotypes.name), object)
     annotations = {"chromosome": chromosomes, "position": positions} if set(positions) != {"0"} else {}
@@ -125,4 +125,5 @@ def _hard_calls(found: Recognised) -> Matrix:
         genotypes.samples,
         lambda rows: values[rows].astype(np.float32),
         annotations,
+        alleles=np.column_stack([other, effect]),
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fastscan.errors import InputError, examples
+from fastscan.io.cohorts.holdout import Holdout
 from fastscan.messages import log
 
 #: Losing more than this share of patients for want of data is a warning.
@@ -17,7 +18,8 @@ _MANY = 0.1
 class Ledger:
     """Every sample of every input is either used or dropped for one reason, the first that applied."""
 
-    def __init__(self) -> None:
+    def __init__(self, holdout: Holdout | None = None) -> None:
+        self.holdout = holdout
         self.used: list[str] = []
         self.unit = "patients"
         self._dropped: dict[str, str] = {}

@@ -153,6 +153,18 @@ class Roster:
             self.ledger.drop((ids[at] for unit, at in own.items() if unit not in theirs), f"not in {name}")
         return np.array([sides[0][unit] for unit in both]), np.array([sides[1][unit] for unit in both])
 
+    def split(self, ids: np.ndarray, groups: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """Positions of the samples to analyse: all, or one side of --holdout. Call it before anything is estimated."""
+        if (holdout := self.ledger.holdout) is None:
+            return np.arange(len(ids))
+        held = holdout.held([self.patients.of(name) for name in ids], groups)
+        if held.all() or not held.any():
+            raise InputError(
+                f"--holdout {holdout.share:g} of {len(ids):,} samples leaves one side empty. Give a share such as 0.3."
+            )
+        self.ledger.drop(ids[held != holdout.replicating], "scanned" if holdout.replicating else "held out")
+        return np.flatnonzero(held == holdout.replicating)
+
     def aside(self) -> "Roster":
         """One with the same links, for an input that patients may lack and still be analysed."""
         other = Roster(Ledger(), Selection(), self._text)

@@ -1,6 +1,7 @@
 """Alterations as bit-packed 0/1 calls: the input that the survival and exclusivity scans share."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +54,15 @@ class Alterations:
                 f"(--max-missing): {examples(self.genes[gappy])}."
             )
         return self.with_genes(~gappy)
+
+    def without_unaltered_genes(self, named: Sequence[str]) -> "Alterations":
+        """A mutation list names a gene if anyone has it, so a held-out patient could add one to a scan."""
+        kept = self.altered.any(axis=1) | np.isin(self.genes, named)
+        if not kept.all():
+            log.info(
+                f"Dropped {(~kept).sum():,} genes that no scanned patient has altered: {examples(self.genes[~kept])}."
+            )
+        return self.with_genes(kept)
 
     def incomplete_samples(self) -> np.ndarray:
         return bits.unpack(np.bitwise_or.reduce(self.missing, axis=0), len(self.samples))

@@ -37,6 +37,8 @@ class Matrix:
     turned: bool = False
     #: If the cells are words, each value is a place in this list.
     words: list[str] | None = None
+    #: For genotype classes, [features, 2]: the allele or code of the first class, and of the last.
+    alleles: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.features, self.samples = np.array(self.features, object), np.array(self.samples, object)
@@ -56,8 +58,13 @@ class Matrix:
 
     def with_features(self, kept: np.ndarray) -> "Matrix":
         annotations = {label: values[kept] for label, values in self.annotations.items()}
+        alleles = None if self.alleles is None else self.alleles[kept]
         return dataclasses.replace(
-            self, features=self.features[kept], annotations=annotations, take=lambda rows: self.take(kept[rows])
+            self,
+            features=self.features[kept],
+            annotations=annotations,
+            alleles=alleles,
+            take=lambda rows: self.take(kept[rows]),
         )
 
     def with_samples(self, kept: np.ndarray) -> "Matrix":

@@ -62,7 +62,11 @@ def as_classes(
             result[values == value] = classes[code]
         return result
 
-    return dataclasses.replace(matrix, take=take, small=True)
+    ordered = sorted((code for code in found if classes[code] <= SECOND), key=classes.__getitem__) or [""]
+    ends = np.tile(np.array([ordered[0], ordered[-1]], object), (len(matrix.features), 1))
+    return dataclasses.replace(
+        matrix, take=take, small=True, alleles=ends if matrix.alleles is None else matrix.alleles
+    )
 
 
 def _missing_codes(counts: dict[str, int]) -> list[str]:

@@ -96,6 +96,8 @@ def _cell(value: Any) -> str:
 def _parsed(cells: list[str], dtype: str) -> pd.Series:
     if dtype == "bool":
         return pd.Series([cell == "TRUE" for cell in cells], dtype=bool)
+    if dtype == "boolean":
+        return pd.Series([{"TRUE": True, "FALSE": False}.get(cell) for cell in cells], dtype=dtype)
     if dtype.lower().startswith(("float", "int")):
         numbers = pd.Series([math.nan if cell == "NA" else float(cell) for cell in cells], dtype=float)
         underflowed = (numbers.abs() < np.finfo(float).tiny) & np.array(["e-" in cell for cell in cells], bool)

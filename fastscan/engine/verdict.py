@@ -1,0 +1,106 @@
+"""The few plain sentences with which every scan and every replication ends."""
+
+import os
+import shlex
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastscan.engine.assessment import LEVEL, Assessment, Check
+from fastscan.engine.command_lines import command_line
+from fastscan.engine.options import OutputOptions
+from fastscan.engine.result import Findings
+from fastscan.errors import counted
+from fastscan.options import defaults, flag, specs
+
+
+def verdict_entries(command: str, options: OutputOptions, findings: Findings) -> dict[str, Any]:
+    """For run.json. `verdict` ends with `next_command`."""
+    assessment, replication = findings.assessment, findings.record.get("replication")
+    if assessment is None and replication is None:
+        return {}
+    sentences, checks = ([], []) if assessment is None else (_of_scan(assessment, findings, options), assessment.checks)
+    if replication is not None:
+        sentences += _of_replication(replication, held_out=assessment is not None)
+        checks = [*checks, *(Check(*own) for own in findings.record["replication"].pop("checks"))]
+    found = assessment is not None and bool(assessment.significant.any())
+    reason, line = _next_step(command, options, checks, replicate=found and replication is None)
+    return {
+        "verdict": " ".join([*sentences, *_of_checks(checks), f"{reason}: {line}"]),
+        "checks": {check.name: bool(check.passed) for check in checks},
+        "next_command": line,
+    }
+
+
+def _of_scan(assessment: Assessment, findings: Findings, options: OutputOptions) -> list[str]:
+    rows, hits = np.flatnonzero(assessment.significant), findings.hits
+    if not len(rows):
+        sentences = [f"Nothing is significant for the whole scan, {assessment.measure}."]
+        if not len(hits):
+            return [*sentences, "No test passed the scan's thresholds."]
+        return sentences + _by_chance(assessment.by_chance[0], "as good as the best one")
+    count = len(rows) if assessment.total is None else assessment.total
+    cut = assessment.total is None and len(rows) == getattr(options, "top", None)
+    return [
+        f"{'At least ' * cut}{counted(count, 'hit')} {'is' if count == 1 else 'are'} significant for the whole scan, "
+        f"{assessment.measure}.",
+        *_by_chance(
+            assessment.by_chance[rows[-1]], "as good" if count == len(rows) else f"as good as the {len(rows):,} kept"
+        ),
+        f"{'It' if count == 1 else 'The best'} is {_named(hits.iloc[rows[0]][assessment.names])}.",
+    ]
+
+
+def _by_chance(expected: float, how_good: str) -> list[str]:
+    return [] if np.isnan(expected) else [f"Chance alone would give {_about(expected)} {how_good}."]
+
+
+def _about(count: float) -> str:
+    return "under 0.01" if count < 0.01 else f"about {float(f'{count:.2g}'):,.12g}"
+
+
+def _named(names: pd.Series) -> str:
+    return " / ".join(map(str, names.dropna()))
+
+
+def _of_replication(summary: dict[str, Any], *, held_out: bool) -> list[str]:
+    tested, count = summary["tested"], summary["replicated"]
+    where = f"{summary['samples']:,} {'held-out' if held_out else 'replication'} samples"
+    if not tested:
+        return [f"No hit could be tested in the {where}."] if summary["hits"] or not held_out else []
+    untested = f" ({summary['hits'] - tested:,} more could not be tested)" * (summary["hits"] > tested)
+    return [
+        f"Of {counted(tested, 'hit')} tested in the {where}{untested}, {f'{count:,}' if count else 'none'} "
+        f"{'replicates' if count <= 1 else 'replicate'} at a false discovery rate of {LEVEL}{summary['test']}.",
+        *([f"The first that does is {summary['best']}."] if count else []),
+        f"The number with p under {LEVEL} is {summary['nominal']:,}, where chance alone would give "
+        f"{_about(LEVEL * tested)}, and effects as large as those found {_about(summary['expected_by_power'])}.",
+    ]
+
+
+def _of_checks(checks: list[Check]) -> list[str]:
+    failed, passed = ([check for check in checks if bool(check.passed) == own] for own in (False, True))
+    sentences = [f"The check of {check.name} failed: {check.fault}." for check in failed]
+    if passed:
+        sentences.append(
+            f"{'Checks passed' if failed else 'No check failed'} ({', '.join(own.name for own in passed)})."
+        )
+    return sentences
+
+
+def _next_step(command: str, options: OutputOptions, checks: list[Check], *, replicate: bool) -> tuple[str, str]:
+    out = "RESULTS" if options.out is None else os.path.normpath(options.out)
+    beside = os.path.abspath(out) if os.path.basename(out) in (".", "..") else out
+    if changes := {name: value for own in checks if not own.passed for name, value in (own.remedy or {}).items()}:
+        return "Next, scan again with the remedy", command_line(command, options, changes | {"out": f"{beside}_2"})
+    if not replicate:
+        return "Next, to save the figures", shlex.join(["fastscan", "report", out, "--figures", "pdf"])
+    preset = defaults(type(options))
+    inputs = [name for name, spec in specs(type(options)).items() if name not in preset and "file" in spec.kind]
+    words = [word for name in inputs for word in (flag(name), "FILE")]
+    if "studies" in inputs:
+        words = ["--genotypes", "FILE", "--phenotypes", "FILE", "--status", "COL", "--markers", "COL,COL"]
+    line = ["fastscan", command.split()[0], "replicate", out, *words, "--out", f"{beside}_replicated"]
+    other = " (without one, scan again with --holdout 0.3)" * hasattr(options, "holdout")
+    return f"Next, test the hits in another cohort{other}", shlex.join(line)
