@@ -2,6 +2,7 @@ site_name: fastscan
 nav:
   - index.md
   - Scans: [survival.md, coexpression.md, subtypes.md, exclusivity.md]
+  - replication.md
   - from-r.md
   - formats.md
   - clusters.md

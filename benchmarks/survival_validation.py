@@ -20,7 +20,7 @@ from fastscan.survival.model import Sums
 from fastscan.survival.simulation import draw_survival
 
 LEVEL, FACTOR = 1e-3, 3
-_ADJUSTED: dict[str, Any] = {"strata": "cancer_type", "adjust": "age", "burden": True}
+ADJUSTED: dict[str, Any] = {"strata": "cancer_type", "adjust": "age", "burden": True}
 
 
 def _store(setting: Setting, folder: Path) -> Path:
@@ -149,7 +149,8 @@ def _null_cohorts(setting: Setting) -> Iterator[str]:
     )
 
 
-def _every(setting: Setting, folder: Path, step: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def deletions(setting: Setting, folder: Path, step: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One of each `step` genes of TCGA, and the clinical table."""
     matrix = read_matrix(_store(setting, folder), FileOptions())
     rows = np.arange(0, len(matrix.features), step)
     calls = pd.DataFrame((matrix.take(rows) < 0).astype(np.int8), matrix.features[rows], matrix.samples)
@@ -159,7 +160,7 @@ def _every(setting: Setting, folder: Path, step: int) -> tuple[pd.DataFrame, pd.
 def _permuted_tcga(setting: Setting) -> Iterator[str]:
     if (folder := setting.real("tcga")) is None:
         return
-    (calls, clinical), generator, scans = _every(setting, folder, 250), np.random.default_rng(0), []
+    (calls, clinical), generator, scans = deletions(setting, folder, 250), np.random.default_rng(0), []
     for _ in range(30):
         clinical["sample"] = clinical.groupby("cancer_type")["sample"].transform(generator.permutation)
         scans.append(_scan(2, calls, clinical, strata="cancer_type", no_regions=True, top=10_000))
@@ -181,8 +182,8 @@ def _few_permutations(setting: Setting) -> Iterator[str]:
         return
     rows, levels = [], np.array([0.5, 0.2, 0.05, 0.02])
     for size, step in ((2, 10), (3, 80)):
-        calls, clinical = _every(setting, folder, step)
-        twice, options = pd.concat([calls, calls.rename(lambda name: f"{name}'")]), _ADJUSTED | {"top": 4000}
+        calls, clinical = deletions(setting, folder, step)
+        twice, options = pd.concat([calls, calls.rename(lambda name: f"{name}'")]), ADJUSTED | {"top": 4000}
         counted = _scan(size, calls, clinical, permutations=200, **options)
         p = counted["counted_familywise_p"].to_numpy()
         chosen = counted.iloc[np.abs(np.log(p / levels[:, None])).argmin(axis=1)]

@@ -5,7 +5,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks import coexpression_validation, exclusivity_validation, subtype_validation, survival_validation
+from benchmarks import (
+    coexpression_validation,
+    exclusivity_validation,
+    replication_validation,
+    subtype_validation,
+    survival_validation,
+)
 from benchmarks.measuring import Setting, data_folder
 
 PARTS = {
@@ -13,6 +19,7 @@ PARTS = {
     "coexpression": coexpression_validation.check,
     "subtypes": subtype_validation.check,
     "exclusivity": exclusivity_validation.check,
+    "replication": replication_validation.check,
 }
 
 

@@ -54,6 +54,9 @@ def results(folder: Path) -> dict[str, fastscan.Result]:
             exclusivity.scan,
             tumours | {"size": 4, "permutations": 9, "estimate_errors": True, "max_q": 0.9},
         ),
+        "exclusivity-holdout": (exclusivity.scan, tumours | {"size": 2, "direction": "co-occurring", "holdout": 0.5}),
+        "survival-replicate": (survival.replicate, cohort | {"folder": folder / "survival-triplets"}),
+        "subtypes-replicate": (subtypes.replicate, study | {"folder": folder / "subtypes-scan"}),
         "exclusivity-test": (exclusivity.test, tumours | {"genes": ["G2", "G4"]}),
     }
     return {

@@ -22,7 +22,9 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["survival.md", "coexpression.md", "subtypes.md", "exclusivity.md", "clusters.md"])
+@pytest.mark.parametrize(
+    "name", ["survival.md", "coexpression.md", "subtypes.md", "exclusivity.md", "replication.md", "clusters.md"]
+)
 def test_commands(name, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     ended = subprocess.run(

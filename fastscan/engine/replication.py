@@ -75,6 +75,9 @@ def replicated(retester: Retester, options: Any, run: Run, first: Result) -> Fin
     table, summary = _summarised(first, retest, len(run.ledger.used))
     summary["shared_samples"], check = _independence(first, run.ledger.used)
     summary["checks"].append(check)
+    if failed := [name for name, passed in first.record.get("checks", {}).items() if not passed]:
+        fault = f"it failed on {', '.join(failed)}, and a confounded hit replicates too"
+        summary["checks"].append(Check("the first run", False, fault))
     record = {"tests": summary["tested"], "skipped": len(table) - summary["tested"], "replication": summary}
     return Findings(table, record | {"replicates": first.record["command"]})
 

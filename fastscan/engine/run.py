@@ -36,6 +36,7 @@ from fastscan.numerics.jit import compile_lock
 MOST_TUPLES = 10**15
 #: A floor that no hit reaches, to time a scan at its fastest without waiting for a pilot.
 _OUT_OF_REACH = 1e9
+_WORDED = 3
 
 
 class EndsEarly(Exception):
@@ -156,6 +157,8 @@ class Run:
         hits = tables.pop("hits")
         verdict = verdict_entries(self._identity["command"], self._options, findings)
         record = self._record({**findings.record, **verdict, "hits": len(hits), "tables": dtypes})
+        if findings.assessment is not None:  # the report says it of each hit that it puts in words
+            findings.details["significant"] = findings.assessment.significant[: max(self._options.details, _WORDED)]
         result = Result(hits, record, jsonable(findings.details), tables)
         times = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in record["seconds"].items())
         log.info(f"{record['tests']:,} tests done, {record['skipped']:,} skipped, {len(hits):,} hits kept.")

@@ -14,6 +14,8 @@ _RARE = 0.05
 _CLASS_RATIO = 1.5
 #: A count is too low under this median, or if it leaves out more than this share of all alterations.
 _LOW_MEDIAN, _MOST_LEFT_OUT = 10, 0.8
+#: What a count misses of the true burden makes genes co-occur, so that direction needs a higher one.
+_LOW_FOR_CO_OCCURRENCE = 25
 #: Burden varies widely if its ninth decile is so many times its first.
 _WIDE = 5
 #: A column is too coarse if one class holds more than this share of the patients.
@@ -53,10 +55,11 @@ def classes_of(burden: np.ndarray) -> np.ndarray:
     return np.asarray(np.floor(np.log1p(burden) / np.log(_CLASS_RATIO) + 1e-9), np.int64)
 
 
-def check_counted(burden: np.ndarray, alterations: Alterations) -> bool:
+def check_counted(burden: np.ndarray, alterations: Alterations, *, co_occurring: bool) -> bool:
     """Whether the count can stand for burden."""
     median, left_out = np.median(burden), 1 - burden.sum() / max(bits.count(alterations.altered).sum(), 1)
-    if median < _LOW_MEDIAN:
+    least = _LOW_FOR_CO_OCCURRENCE if co_occurring else _LOW_MEDIAN
+    if median < least:
         log.warning(
             f"The median burden is {median:g} alterations in rare genes, which is too low to estimate it well. "
             f"Exclusivity may then be found twice too often, and co-occurrence many times too often. "
@@ -67,7 +70,7 @@ def check_counted(burden: np.ndarray, alterations: Alterations) -> bool:
             f"Burden counts only genes altered in under {_RARE:.0%} of patients, and so misses {left_out:.0%} of the "
             f"alterations here. It allows for little. {_COLUMN}"
         )
-    return bool(median >= _LOW_MEDIAN and left_out <= _MOST_LEFT_OUT)
+    return bool(median >= least and left_out <= _MOST_LEFT_OUT)
 
 
 def check_column(burden: np.ndarray, column: str) -> bool:

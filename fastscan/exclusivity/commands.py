@@ -31,7 +31,7 @@ from fastscan.numerics.multiple_testing import log_q_values
 @command("exclusivity scan", ScanOptions, retest)
 def scan(options: ScanOptions, run: Run) -> Findings:
     """Test every set of genes of one size for mutual exclusivity, or for co-occurrence."""
-    cohort = read_cohort(options, run)
+    cohort = read_cohort(options, run, co_occurring=options.co_occurring())
     with run.timed("prepare"):
         search = _search(cohort, options)
         # Weaker sets cannot be screened, and in a scan of any size they are not needed to fill the list.
@@ -89,7 +89,7 @@ def scan(options: ScanOptions, run: Run) -> Findings:
 @command("exclusivity test", TestOptions)
 def test(options: TestOptions, run: Run) -> Findings:
     """Fit the model to one set of genes, and test it in both ways."""
-    cohort = read_cohort(options, run)
+    cohort = read_cohort(options, run, co_occurring=options.co_occurring())
     check_options(cohort, options)
     with run.timed("scan"):
         genes = np.arange(len(cohort.genes))[None]

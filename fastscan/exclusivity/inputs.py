@@ -40,7 +40,7 @@ class Cohort:
         return bits.unpack(self.altered[genes], len(self.patients))
 
 
-def read_cohort(options: CohortOptions, run: Run, of_hits: np.ndarray | None = None) -> Cohort:
+def read_cohort(options: CohortOptions, run: Run, of_hits: np.ndarray | None = None, *, co_occurring: bool) -> Cohort:
     """A replication keeps the genes `of_hits`."""
     with run.timed("read"):
         alterations, traits = _calls_and_traits(options, run)
@@ -49,7 +49,9 @@ def read_cohort(options: CohortOptions, run: Run, of_hits: np.ndarray | None = N
             sound_burden = burden.check_column(traits["burden"], options.burden_column)
         else:
             traits["burden"] = burden.counted_burden(alterations, options.max_missing)
-            sound_burden = not options.burden or burden.check_counted(traits["burden"], alterations)
+            sound_burden = not options.burden or burden.check_counted(
+                traits["burden"], alterations, co_occurring=co_occurring
+            )
         if of_hits is None and isinstance(options, ScanOptions | TestOptions):
             if run.ledger.holdout and isinstance(options, ScanOptions):
                 alterations = alterations.without_unaltered_genes([options.gene or ""])

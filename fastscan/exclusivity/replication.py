@@ -20,7 +20,10 @@ _MODEL = dict.fromkeys(("strata", "burden", "burden_column", "call", "classes", 
 def retest(options: CohortOptions, run: Run, first: Result) -> Retest:
     names, model = first.hits.filter(regex=r"^gene_\d").to_numpy(object), first.record["options"]
     together, weakest = model.get("direction") == "co-occurring", model["rank_by"] == "weakest"
-    cohort, found = read_cohort(options, run, np.unique(names)), Retest.of_none(len(names), "gene_absent")
+    cohort, found = (
+        read_cohort(options, run, np.unique(names), co_occurring=together),
+        Retest.of_none(len(names), "gene_absent"),
+    )
     row_of = {name: row for row, name in enumerate(cohort.genes)}
     members = bits.pack(cohort.strata == np.arange(cohort.counts.shape[1])[:, None])
     for hit, own in enumerate(names):

@@ -13,7 +13,8 @@ from fastscan.survival.inputs import Cohort
 from fastscan.survival.model import GROUPS, Sums
 from fastscan.survival.within import moved_deaths, stratum_sums
 
-_CURVE_POINTS = 120
+#: A curve has so many points from one round time to the next.
+POINTS_PER_TICK = 24
 #: With delayed entry a curve starts once this many are followed. The death of a lone early entrant would end it.
 _FEWEST_AT_RISK = 5
 #: So many strata, with at least so many deaths, get main effects of their own in a refit. The rest share theirs.
@@ -111,7 +112,7 @@ def _stratum_effects(cohort: Cohort, test: np.ndarray) -> dict[str, Any]:
 
 def _curves(lives: Lives, exposure: np.ndarray, group: np.ndarray) -> dict[str, Any]:
     """Kaplan-Meier curves of the groups on one grid, and the last group's as it would be without epistasis."""
-    grid = np.linspace(0, np.quantile(lives.time, 0.99), _CURVE_POINTS)
+    grid = _grid(float(np.quantile(lives.time, 0.99)) or lives.time.max())
     curves, fitness, followed = [], [], []
     for members in (group == number for number in range(4)):
         own = lives.of(members)
@@ -127,6 +128,12 @@ def _curves(lives: Lives, exposure: np.ndarray, group: np.ndarray) -> dict[str, 
     with np.errstate(divide="ignore", invalid="ignore"):
         expected = curves[3] ** (np.float64(fitness[1] * fitness[2]) / (fitness[0] * fitness[3]))
     return {"time": grid.round(4), "survival": np.round(curves, 5), "expected": expected.round(5), "at_risk": followed}
+
+
+def _grid(end: float) -> np.ndarray:
+    ticks = 10 ** np.floor(np.log10(end / 7)) * np.array([1, 2, 2.5, 5, 10])
+    step = ticks[np.argmax(ticks * 7 >= end * (1 - 1e-9))] / POINTS_PER_TICK
+    return np.asarray(step * np.arange(end // step + 1))
 
 
 def _at_risk(lives: Lives, moments: np.ndarray) -> np.ndarray:

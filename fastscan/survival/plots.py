@@ -27,9 +27,10 @@ from fastscan.report.drawing import (
 )
 from fastscan.report.replication import replication
 from fastscan.survival.description import genotype_name
+from fastscan.survival.follow_up import POINTS_PER_TICK
 
 __all__ = ["along_genome", "cancer_types", "fitness", "forest", "kaplan_meier", "qq", "replication"]
-_MOST_STRATA, _RISK_TIMES = 35, 6
+_MOST_STRATA = 35
 
 
 @styled
@@ -50,11 +51,11 @@ def kaplan_meier(result: Result, hit: int = 1) -> Figure:
     counts.set(ylim=(3.6, -0.6), yticks=[], ylabel="At risk", visible="at_risk" in detail)
     counts.xaxis.set_visible(False)
     counts.spines[:].set_visible(False)
-    for place in range(0, len(detail["time"]), max(len(detail["time"]) // _RISK_TIMES, 1)):
+    for place in range(0, len(detail["time"]), POINTS_PER_TICK):
         for group, at_risk in enumerate(detail.get("at_risk", ())):
             style: Any = {"color": GROUP_COLOURS[group], "ha": "center", "va": "center", "fontsize": 8}
             counts.text(detail["time"][place], group, f"{at_risk[place]:,}", **style)
-    ticks = detail["time"][:: max(len(detail["time"]) // _RISK_TIMES, 1)]
+    ticks = detail["time"][::POINTS_PER_TICK]
     axes.set_xticks(ticks, [f"{float(f'{time:.4g}'):g}" for time in ticks])
     return figure
 

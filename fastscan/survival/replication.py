@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import special
 
+from fastscan.engine.assessment import Check
 from fastscan.engine.replicate_command import replicate_command
 from fastscan.engine.replication import TESTED, Retest
 from fastscan.engine.result import Result
 from fastscan.engine.run import Run
+from fastscan.survival.inflation import WARN_ABOVE
 from fastscan.survival.inputs import read_cohort
 from fastscan.survival.model import EVERYONE, PAIRWISE
 from fastscan.survival.options import TYPES, CohortOptions, ReplicateOptions
@@ -42,7 +44,9 @@ def retest(options: CohortOptions, run: Run, first: Result) -> Retest:
     test = "the test within strata, which lets each gene's own effect differ between them" if stratified else "SurvLRT"
     method = f"Each hit's genes and type were tested by {test}, with exposures from this model: {cohort.model}."
     log_p, remark = special.log_ndtr(-z * np.sign(found)), ", by the test within strata" * stratified
-    return Retest(status, found, effect, error, log_p, "Interaction (log hazard ratio)", method, remark)
+    fault = "the first run was inflated, and without --strata its confounded hits replicate too"
+    checks = (Check("confounding", stratified, fault),) * ((first.record["inflation"] or 0) > WARN_ABOVE)
+    return Retest(status, found, effect, error, log_p, "Interaction (log hazard ratio)", method, remark, checks)
 
 
 replicate = replicate_command("survival", ReplicateOptions, retest, _MODEL)

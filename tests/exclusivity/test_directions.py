@@ -99,6 +99,9 @@ def test_warnings_about_burden():
     even, uneven, few = with_rare_genes(calls, 0, 2000), with_rare_genes(calls, 1, 2000), with_rare_genes(calls, 1, 100)
     assert not run(even).record["warnings"] and not run(uneven, burden=True).record["warnings"]
     assert warned(run(uneven), "Burden varies widely") and warned(run(few, burden=True), "too low")
+    middling = with_rare_genes(calls, 0.5, 1300)
+    assert not warned(run(middling, burden=True), "too low")
+    assert warned(run(middling, burden=True, direction="co-occurring"), "too low")
     assert warned(run(even, direction="co-occurring"), "Without --burden")
     assert warned(run(np.vstack([even, np.tile(calls, (100, 1))]), burden=True), "It allows for little")
     with pytest.raises(InputError, match="Vuong score knows only exclusivity"):
