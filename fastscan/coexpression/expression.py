@@ -11,6 +11,7 @@ from fastscan.messages import log
 
 #: Regression must leave at least this share of the samples' degrees of freedom.
 _LEAST_FREEDOM = 0.5
+_GENES_PER_FACTOR = 5
 #: Residuals whose median skewness is larger, and larger than chance would make it, are not of an additive model.
 _SKEWED, _JUDGED_GENES = 0.4, 2000
 
@@ -79,6 +80,11 @@ def adjusted_scores(values: np.ndarray, nuisance: Nuisance) -> np.ndarray:
         raise InputError(
             f"{nuisance.covariates.shape[1]} columns of covariates and {nuisance.factors} --factors are too many for "
             f"{samples:,} samples and {len(nuisance.everything):,} genes. Give under half as many as either."
+        )
+    if _GENES_PER_FACTOR * nuisance.factors > len(nuisance.everything):
+        log.warning(
+            f"With only {len(nuisance.everything):,} genes, --factors {nuisance.factors} takes out much of the tested "
+            "genes' own correlation. Give all genes, and choose among them with --genes."
         )
     fit = _Fit.of(nuisance)
     if fit.skewness > max(_SKEWED, 3 * (6 / samples / min(len(nuisance.everything), _JUDGED_GENES)) ** 0.5):

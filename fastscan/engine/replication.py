@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 from scipy import special
 
 from fastscan.engine.assessment import LEVEL, Check
+from fastscan.engine.folder import RECORD
 from fastscan.engine.options import HoldoutOptions
-from fastscan.engine.result import Findings, Result
+from fastscan.engine.result import Findings, Result, load_result
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
 from fastscan.io.cohorts.holdout import Holdout
@@ -69,21 +71,22 @@ def replicated(retester: Retester, options: Any, run: Run, first: Result) -> Fin
     retest = retester(options, run, first)
     if not (retest.status == TESTED).any():
         raise InputError(
-            f"None of the hits of {first.out} can be tested ({_reasons(retest.status)}). Check that the inputs name "
-            "their genes, markers or variants as the first run's did."
+            f"None of the hits of {first.out} can be tested ({_reasons(retest.status)}). Check that the inputs "
+            "have the first run's names, alleles and model, and enough samples."
         )
     table, summary = _summarised(first, retest, len(run.ledger.used))
     summary["shared_samples"], check = _independence(first, run.ledger.used)
     summary["checks"].append(check)
     if failed := [name for name, passed in first.record.get("checks", {}).items() if not passed]:
-        fault = f"it failed on {', '.join(failed)}, and a confounded hit replicates too"
-        summary["checks"].append(Check("the first run", False, fault))
+        fault = f"the first run had a fault ({', '.join(failed)}), and a confounded hit replicates too"
+        summary["checks"].append(Check("earlier faults", False, fault))
     record = {"tests": summary["tested"], "skipped": len(table) - summary["tested"], "replication": summary}
     return Findings(table, record | {"replicates": first.record["command"]})
 
 
 def with_holdout(retester: Retester, options: HoldoutOptions, run: Run, findings: Findings) -> Findings:
     """A scan's findings with their replication in the held-out samples."""
+    findings.note_significant()
     record = jsonable(findings.record) | {"options": run.recorded_options(), "samples": run.ledger.summary()}
     first = Result(with_probabilities(findings.hits), record, jsonable(findings.details))
     scanned, run.ledger = run.ledger, Ledger(Holdout(options.holdout or 0, options.seed, replicating=True))
@@ -93,7 +96,10 @@ def with_holdout(retester: Retester, options: HoldoutOptions, run: Run, findings
             log.info("The hits are now tested in the held-out samples.")
             with run.aside("Among the held-out samples: "):
                 retest, samples = retester(options, run, first), len(run.ledger.used)
+                run.ledger.report()
     except InputError as error:  # the scan's own results are worth having
+        larger = {"holdout": 0.5} if (options.holdout or 0) < 0.5 else {}
+        retest = retest._replace(checks=(Check("the holdout", False, "its samples cannot be analysed", larger),))
         log.warning(f"The held-out samples cannot be analysed: {error}")
     finally:
         run.ledger = scanned
@@ -107,6 +113,8 @@ def _summarised(first: Result, retest: Retest, samples: int) -> tuple[pd.DataFra
         np.where(tested, own, np.nan) for own in (retest.effect, retest.standard_error, retest.log_p)
     )
     log_q, agrees = log_q_values(log_p, max(tested.sum(), 1)), effect * np.sign(retest.discovery_effect) > 0
+    chosen = tested & np.isin(np.arange(len(hits)), first.details.get("significant_rows", ()))
+    log_q_chosen = log_q_values(np.where(chosen, log_p, np.nan), max(chosen.sum(), 1))
     names = hits[[name for name in hits if name.rstrip("0123456789") in _COPIED and not name.startswith("chromosome_")]]
     table = names.assign(
         **{
@@ -116,6 +124,7 @@ def _summarised(first: Result, retest: Retest, samples: int) -> tuple[pd.DataFra
             "standard_error": error,
             "log:p_value": log_p,
             "log:q_value": log_q,
+            "log:q_value_among_significant": log_q_chosen,
             "same_direction": pd.Series(agrees, dtype="boolean").where(tested),
             "status": pd.Series(retest.status, dtype=str),
         }
@@ -132,6 +141,8 @@ def _summarised(first: Result, retest: Retest, samples: int) -> tuple[pd.DataFra
         "tested": int(tested.sum()),
         "replicated": int(passed.sum()),
         "best": " / ".join(name for name in best if pd.notna(name) and name != "NA"),
+        "significant_tested": int(chosen.sum()),
+        "significant_replicated": int((log_q_chosen <= np.log(LEVEL)).sum()),
         "nominal": int((log_p <= np.log(LEVEL)).sum()),
         "same_direction": int(agrees.sum()),
         "expected_by_chance": LEVEL * tested.sum(),
@@ -150,7 +161,9 @@ def _reasons(statuses: np.ndarray) -> str:
 
 
 def _independence(first: Result, used: list[str]) -> tuple[int | None, Check]:
-    samples = first.tables["samples"]
+    studies = [Path(folder) for folder in first.record["options"].get("studies", ())]  # those of a meta-analysis
+    runs = [load_result(folder) for folder in studies] if all((own / RECORD).exists() for own in studies) else []
+    samples = pd.concat([own.tables["samples"] for own in (first, *runs)], ignore_index=True)
     known = {barcodes.patient_of(bare_id(name)) for name in samples["sample"][samples["status"] == "used"]}
     shared = [name for name in used if barcodes.patient_of(bare_id(name)) in known]
     fault = (

@@ -31,6 +31,11 @@ class Findings:
     #: A scan's. A test of named genes or variants has none.
     assessment: Assessment | None = None
 
+    def note_significant(self) -> None:
+        """The report and a replication need to know which rows those are."""
+        if self.assessment is not None:
+            self.details["significant_rows"] = self.assessment.significant.nonzero()[0]
+
 
 @dataclass(repr=False, eq=False)
 class Result:

@@ -25,7 +25,7 @@ from fastscan.engine.shards import load_shards
 from fastscan.engine.tally import Tally
 from fastscan.engine.threads import Executor, Threads
 from fastscan.engine.verdict import verdict_entries
-from fastscan.errors import InputError
+from fastscan.errors import InputError, counted
 from fastscan.io.cohorts.holdout import Holdout
 from fastscan.io.cohorts.ledger import Ledger
 from fastscan.io.stores.result_tables import jsonable, with_probabilities, write_result_table
@@ -36,7 +36,6 @@ from fastscan.numerics.jit import compile_lock
 MOST_TUPLES = 10**15
 #: A floor that no hit reaches, to time a scan at its fastest without waiting for a pilot.
 _OUT_OF_REACH = 1e9
-_WORDED = 3
 
 
 class EndsEarly(Exception):
@@ -157,11 +156,11 @@ class Run:
         hits = tables.pop("hits")
         verdict = verdict_entries(self._identity["command"], self._options, findings)
         record = self._record({**findings.record, **verdict, "hits": len(hits), "tables": dtypes})
-        if findings.assessment is not None:  # the report says it of each hit that it puts in words
-            findings.details["significant"] = findings.assessment.significant[: max(self._options.details, _WORDED)]
+        findings.note_significant()
         result = Result(hits, record, jsonable(findings.details), tables)
         times = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in record["seconds"].items())
-        log.info(f"{record['tests']:,} tests done, {record['skipped']:,} skipped, {len(hits):,} hits kept.")
+        done, kept = counted(record["tests"], "test"), counted(len(hits), "hit")
+        log.info(f"{done} done, {record['skipped']:,} skipped, {kept} kept.")
         log.info(f"Seconds: {times}. Peak memory {record['peak_memory_bytes'] / 1e6:,.0f} MB.")
         if verdict:
             self._journal.write(verdict["verdict"])

@@ -24,8 +24,8 @@ def verdict_entries(command: str, options: OutputOptions, findings: Findings) ->
     if replication is not None:
         sentences += _of_replication(replication, held_out=assessment is not None)
         checks = [*checks, *(Check(*own) for own in findings.record["replication"].pop("checks"))]
-    found = assessment is not None and bool(assessment.significant.any())
-    reason, line = _next_step(command, options, checks, replicate=found and replication is None)
+    rows = np.flatnonzero(assessment.significant if assessment and replication is None else False)
+    reason, line = _next_step(command, options, checks, int(rows[-1]) + 1 if len(rows) else 0)
     return {
         "verdict": " ".join([*sentences, *_of_checks(checks), f"{reason}: {line}"]),
         "checks": {check.name: bool(check.passed) for check in checks},
@@ -70,13 +70,22 @@ def _of_replication(summary: dict[str, Any], *, held_out: bool) -> list[str]:
     if not tested:
         return [f"No hit could be tested in the {where}."] if summary["hits"] or not held_out else []
     untested = f" ({summary['hits'] - tested:,} more could not be tested)" * (summary["hits"] > tested)
+    sentences = [
+        f"Of {counted(tested, 'row')} tested in the {where}{untested}, {_replicating(count)} at a false discovery rate "
+        f"of {LEVEL}{summary['test']}" + (f"; the first is {summary['best']}." if count else ".")
+    ]
+    if 0 < (chosen := summary["significant_tested"]) < tested:
+        own = _replicating(summary["significant_replicated"])
+        sentences.append(f"Among the {counted(chosen, 'significant hit')} alone, {own}.")
     return [
-        f"Of {counted(tested, 'hit')} tested in the {where}{untested}, {f'{count:,}' if count else 'none'} "
-        f"{'replicates' if count <= 1 else 'replicate'} at a false discovery rate of {LEVEL}{summary['test']}.",
-        *([f"The first that does is {summary['best']}."] if count else []),
+        *sentences,
         f"The number with p under {LEVEL} is {summary['nominal']:,}, where chance alone would give "
         f"{_about(LEVEL * tested)}, and effects as large as those found {_about(summary['expected_by_power'])}.",
     ]
+
+
+def _replicating(count: int) -> str:
+    return f"{count:,} replicate" if count > 1 else "1 replicates" if count else "none replicates"
 
 
 def _of_checks(checks: list[Check]) -> list[str]:
@@ -84,23 +93,35 @@ def _of_checks(checks: list[Check]) -> list[str]:
     sentences = [f"The check of {check.name} failed: {check.fault}." for check in failed]
     if passed:
         sentences.append(
-            f"{'Checks passed' if failed else 'No check failed'} ({', '.join(own.name for own in passed)})."
+            f"{'These checks' if failed else 'All checks'} passed: {', '.join(own.name for own in passed)}."
         )
     return sentences
 
 
-def _next_step(command: str, options: OutputOptions, checks: list[Check], *, replicate: bool) -> tuple[str, str]:
+def _next_step(command: str, options: OutputOptions, checks: list[Check], replicate: int) -> tuple[str, str]:
+    """`replicate` is the number of hits that wait for a replication."""
     out = "RESULTS" if options.out is None else os.path.normpath(options.out)
     beside = os.path.abspath(out) if os.path.basename(out) in (".", "..") else out
     if changes := {name: value for own in checks if not own.passed for name, value in (own.remedy or {}).items()}:
         return "Next, scan again with the remedy", command_line(command, options, changes | {"out": f"{beside}_2"})
+    opening = "Next," if all(own.passed for own in checks) else "Next, if the failed checks do not rule the result out,"
     if not replicate:
-        return "Next, to save the figures", shlex.join(["fastscan", "report", out, "--figures", "pdf"])
+        return f"{opening} to save the figures", shlex.join(["fastscan", "report", out, "--figures", "pdf"])
     preset = defaults(type(options))
     inputs = [name for name, spec in specs(type(options)).items() if name not in preset and "file" in spec.kind]
     words = [word for name in inputs for word in (flag(name), "FILE")]
     if "studies" in inputs:
         words = ["--genotypes", "FILE", "--phenotypes", "FILE", "--status", "COL", "--markers", "COL,COL"]
-    line = ["fastscan", command.split()[0], "replicate", out, *words, "--out", f"{beside}_replicated"]
+    line = [
+        "fastscan",
+        command.split()[0],
+        "replicate",
+        out,
+        *words,
+        "--top",
+        str(replicate),
+        "--out",
+        f"{beside}_replicated",
+    ]
     other = " (without one, scan again with --holdout 0.3)" * hasattr(options, "holdout")
-    return f"Next, test the hits in another cohort{other}", shlex.join(line)
+    return f"{opening} test the hits in another cohort{other}", shlex.join(line)

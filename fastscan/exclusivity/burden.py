@@ -21,6 +21,7 @@ _WIDE = 5
 #: A column is too coarse if one class holds more than this share of the patients.
 _CROWDED = 0.4
 _COLUMN = "Give --burden-column with each tumour's count of mutations, or of altered genes, from a wider assay."
+UNSOUND = "it is too low or too coarse here to be allowed for well, so give --burden-column from a wider assay"
 #: What is wrong without burden, for exclusivity and for co-occurrence.
 UNUSED = (
     "tumours differ widely in burden, which hides exclusivity",
@@ -61,7 +62,7 @@ def check_counted(burden: np.ndarray, alterations: Alterations, *, co_occurring:
     least = _LOW_FOR_CO_OCCURRENCE if co_occurring else _LOW_MEDIAN
     if median < least:
         log.warning(
-            f"The median burden is {median:g} alterations in rare genes, which is too low to estimate it well. "
+            f"The median burden in rare genes is {median:g}, which is too low to estimate it well. "
             f"Exclusivity may then be found twice too often, and co-occurrence many times too often. "
             f"{_COLUMN}"
         )

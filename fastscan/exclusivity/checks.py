@@ -48,6 +48,11 @@ def check_passengers(table: pd.DataFrame, options: ScanOptions) -> int:
 def check_neighbours(cohort: Cohort, sets: np.ndarray, table: pd.DataFrame, options: ScanOptions | TestOptions) -> None:
     if options.no_regions:
         return
+    if options.co_occurring() and (unplaced := cohort.annotations["unplaced"]).any():
+        log.warning(
+            f"The places of {examples(cohort.genes[unplaced], 3)} are not known, so neighbours on a chromosome may "
+            "pass for co-occurring. Give --map with their places."
+        )
     if options.co_occurring() and (marked := np.flatnonzero(table["neighbours"][:_LEADING])).size:
         names = examples([" / ".join(cohort.genes[genes]) for genes in sets[marked]], 3)
         log.warning(

@@ -19,11 +19,15 @@ from fastscan.numerics.linkage import r_squared, regions_of
 
 #: Next-door genes with this r-squared are in one segment.
 _LINKED = 0.2
+#: With so many genes, linked neighbours show that 0/1 calls are of copy number.
+_MANY_GENES = 10
 
 
 def with_neighbours(alterations: Alterations, options: SetOptions) -> tuple[Alterations, bool]:
-    """Annotate each gene's `rank` along the genome, `region` and `segment`. Says whether those can be trusted:
-    without places or copy number, the input's order may mean nothing."""
+    """Annotate each gene's `rank` along the genome, `region`, `segment`, and whether its place is missed (`unplaced`).
+
+    Says whether those can be trusted: without places or runs of copy number, the input's order may mean nothing.
+    """
     if options.map is not None:
         alterations = with_map(alterations, options.map, options.reading().text)
     places, count, patients = places_of(alterations.annotations), len(alterations.genes), len(alterations.samples)
@@ -36,19 +40,24 @@ def with_neighbours(alterations: Alterations, options: SetOptions) -> tuple[Alte
         both * patients > totals[1:] * totals[:-1]
     )
     alike = np.diff(regions) == 0
+    # Copy number in genome order has mostly linked neighbours, whether it comes as levels or as 0/1.
+    varying = (totals[1:] > 0) & (totals[:-1] > 0)
+    in_runs = 2 * linked.sum() > varying.sum()
+    levels = alterations.copy_number is not None
     if places and placed:
         names = places[0][order]
         numbers = chromosome_numbers(names)
         same = (numbers[1:] == numbers[:-1]) & (names[1:] != "")
         # Whole chromosomes are gained and lost.
-        linked, alike = same & (linked | (alterations.copy_number is not None)), same & alike
+        linked, alike = same & (linked | levels | (in_runs and count >= _MANY_GENES)), same & alike
     rank = np.argsort(order)
     found = {
         "rank": rank,
         "region": np.append(0, np.cumsum(~alike))[rank],
         "segment": np.append(0, np.cumsum(~(linked | alike)))[rank],
     }
-    known = placed or alterations.copy_number is not None
+    known = placed or (levels and in_runs)
+    found["unplaced"] = places[0] == "" if places else np.full(count, not known and (levels or in_runs))
     return replace(alterations, annotations=alterations.annotations | found), known and not options.no_regions
 
 

@@ -39,14 +39,16 @@ def retest(options: CohortOptions, run: Run, first: Result) -> Retest:
             found.standard_error[hit] = np.sqrt(variance) / (mean + 0.5)
     # A set in the list may have leant the other way, but what it was tested for is the run's direction.
     size = np.abs(_log_ratios(first.hits, first.record["samples"]["used"]))
+    check = Check("burden", cohort.sound_burden, burden.UNSOUND)
     if not options.within_burden():
+        check = Check("burden", False, burden.UNUSED[together])
         burden.check_unused(cohort.traits["burden"], co_occurring=together)
     return found._replace(
         discovery_effect=np.maximum(size, 1e-12) * (1 if together else -1),
         effect_name="Overlap over that expected (log)",
         method=f"Each set had the exact test of {'co-occurrence' if together else 'exclusivity'}"
         + (" of its weakest member." if weakest else "."),
-        checks=(Check("burden", options.within_burden(), burden.UNUSED[together]),) * together,
+        checks=(check,) * (together or options.within_burden()),
     )
 
 

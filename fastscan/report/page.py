@@ -107,12 +107,12 @@ def _in_words(result: Result, description: ModuleType | None) -> str:
     if description is None or "replicates" in result.record:
         return ""
     count = min(len(result.hits), max(result.record["options"].get("details") or 0, _OPEN_HITS))
-    doubts = [
-        " <b>This is not significant for the whole scan.</b>" * (not own)
-        for own in result.details.get("significant", ())
-    ]
+    sound, doubt = (
+        result.details.get("significant_rows", range(count)),
+        " <b>This is not significant for the whole scan.</b>",
+    )
     items = [
-        f"<li>{escape(description.in_words(result, hit))}{''.join(doubts[hit : hit + 1])}</li>" for hit in range(count)
+        f"<li>{escape(description.in_words(result, hit))}{doubt * (hit not in sound)}</li>" for hit in range(count)
     ]
     rest = f"<ol start={_OPEN_HITS + 1}>{''.join(items[_OPEN_HITS:])}</ol>"
     rest = f"<details><summary>More hits in words</summary>{rest}</details>"

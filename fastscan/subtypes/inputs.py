@@ -43,7 +43,7 @@ class Study:
     relatives: Relatives | None = None
 
 
-def read_study(options: StudyOptions, run: Run) -> Study:
+def read_study(options: StudyOptions, run: Run, *, cases_only: bool = False) -> Study:
     with run.timed("read"):
         reading, counting = options.reading(), options.counting()
         sheets, homes = read_sheets(options)
@@ -56,7 +56,11 @@ def read_study(options: StudyOptions, run: Run) -> Study:
         order = np.argsort(places)
         columns, tables = chosen[places[order]], [table.take(order) for table in tables]
         status = read_outcome(tables[0], status_column, options.status_coding, "--status-coding")
-        if len(part := roster.split(genotypes.samples[columns], [status])) < len(columns):
+        part = roster.split(genotypes.samples[columns], [status])
+        if cases_only:
+            run.ledger.drop(genotypes.samples[columns[part[status[part] == 0]]], "a control, as the first run had none")
+            part = part[status[part] != 0]
+        if len(part) < len(columns):
             columns, tables, status = columns[part], [table.take(part) for table in tables], status[part]
         own = tables[0]
         markers = np.full((len(own), len(marker_columns)), np.nan)

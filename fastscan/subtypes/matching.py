@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fastscan.errors import examples
 from fastscan.io.cohorts.variant_choice import Names
 from fastscan.io.contents.genotypes import Genotypes
 from fastscan.io.contents.positions import Region, chromosome_number
 from fastscan.io.contents.variants import Variants
+from fastscan.messages import log
 
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 _NO_ALLELE = {"", ".", "0", "NA"}
@@ -29,7 +31,7 @@ class Matches(NamedTuple):
 
 
 def match(genotypes: Genotypes, hits: pd.DataFrame) -> Matches:
-    """By place, through the index if there is one; or else by ID, which serves across builds."""
+    """By ID, which serves across builds, or else by place. The hits' places are searched first, through any index."""
     wanted = hits.to_dict("records")
     places = [_place(own["chromosome"], own["base_pair_location"]) for own in wanted]
     names = Names({*filter(None, places), *(own["variant_id"] for own in wanted)} - {"."})
@@ -40,8 +42,18 @@ def match(genotypes: Genotypes, hits: pd.DataFrame) -> Matches:
     for search in searches:
         parts = (genotypes.variants(*span) for span in search)
         found = _among(Variants.joined(part.take(names.holds(part)) for part in parts), wanted, places)
-        if all(row >= 0 or own["variant_id"] == "." for row, own in zip(found.rows, wanted, strict=True)):
+        ids: list[list[str]] = [found.variants.id[row].split(";") if row >= 0 else [] for row in found.rows]
+        if all(own["variant_id"] in (".", *name) for name, own in zip(ids, wanted, strict=True)):
             break
+    labels = zip(*found.variants.labels()[:2], strict=True)
+    here = [_place(chromosome, position) for chromosome, position in labels]
+    pairs = (
+        (own["variant_id"], place, here[row])
+        for own, place, row in zip(wanted, places, found.rows, strict=True)
+        if row >= 0
+    )
+    if moved := [name for name, theirs, own in pairs if theirs and own and own != theirs]:
+        log.warning(f"Found by ID at other positions than in the first run, as on another build: {examples(moved, 3)}.")
     return found
 
 
@@ -60,7 +72,7 @@ def _among(variants: Variants, wanted: list[dict[str, Any]], places: list[str | 
         turned = tuple(allele.translate(_COMPLEMENTS) for allele in theirs)
         ways = [(theirs, 1, 0), (theirs[::-1], -1, 0)]
         ways += [(turned, 1, 1), (turned[::-1], -1, 1)] * (len("".join(theirs)) == 2)
-        rows = [*rows_of[place], *rows_of[own["variant_id"]]]
+        rows = rows_of[own["variant_id"]] or rows_of[place]
         fitting = (
             (row, sign, strand)
             for alleles, sign, strand in ways

@@ -37,8 +37,10 @@ _CALIBRATED_FROM = 1.5
 
 
 def retest(options: StudyOptions, run: Run, first: Result) -> Retest:
+    # Without controls, the first run found only differences between subtypes.
+    study = read_study(options, run, cases_only=not first.record["controls"])
     # The direction spans the whole design, whichever test found the hit.
-    study, found = dataclasses.replace(read_study(options, run), fixed=None), Retest.of_none(len(first.hits), TESTED)
+    study, found = dataclasses.replace(study, fixed=None), Retest.of_none(len(first.hits), TESTED)
     calibrated, (directions, sizes) = options.calibration == "retrospective", _directions(first, study, options)
     limits = limits_of(options.min_mac, calibrated=calibrated)._replace(max_missing=options.max_missing)
     tester, matches = Tester(study, limits, retrospective=calibrated), match(study.genotypes, first.hits)
@@ -127,6 +129,8 @@ def _first_design(first: Result, study: Study, options: StudyOptions) -> np.ndar
     if len(markers) != len(subtypes.markers):
         raise InputError(f"The first run has the markers {', '.join(markers)}. Give as many --markers, in that order.")
     markers = list(subtypes.markers) if set(markers) == set(subtypes.markers) else markers
+    if pairs := [f"{own} for {name}" for own, name in zip(subtypes.markers, markers, strict=True) if own != name]:
+        log.warning(f"Markers are paired with the first run's by their order: {', '.join(pairs)}.")
     for place, name in enumerate(markers if labels else ()):
         theirs = np.unique([float(value) for label in labels for own, _, value in label if own == name])
         own, codes = np.unique(values[:, place], return_inverse=True)
@@ -138,6 +142,10 @@ def _first_design(first: Result, study: Study, options: StudyOptions) -> np.ndar
             values[:, place] = theirs[codes]
     renamed = dataclasses.replace(subtypes, markers=markers, values=values)
     design = design_of(options.design, renamed, options.reading().text, case_only=False)
+    if set(design.names).isdisjoint(first.record["design"]):
+        raise InputError(
+            f"--design has none of the first run's columns ({examples(first.record['design'])}). Give that one's."
+        )
     columns = pd.DataFrame(design.matrix, columns=design.names).reindex(columns=first.record["design"])
     if lost := list(columns.columns[columns.isna().any()]):
         log.warning(f"These samples cannot show the first run's effects of {examples(lost)}, which are left out.")

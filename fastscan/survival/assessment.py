@@ -20,6 +20,9 @@ def assess(
     """`types` is the clinical table's column of cancer types, if it has one."""
     column, checks = "fdr" if options.permutations else "estimated_fdr", []
     significant = (hits[f"log:{column}"] <= np.log(LEVEL)).to_numpy()
+    measure = by_fdr(column)
+    if "biomarker" in hits:  # a pair's own interaction shows with nearly any third gene
+        significant, measure = significant & hits["biomarker"].to_numpy(), f"as a biomarker and {measure}"
     if (inflation := record["inflation"]) is not None:
         left = record["significant_if_cautious"]
         fault = f"lambda is {inflation:.2f} where 1 is ideal"
@@ -33,7 +36,7 @@ def assess(
             checked, failed = count, int(faded(hits[significant][:count]).sum())
             fault = f"{failed} of the {checked} best hits fade when each gene's own effect may differ between strata"
             checks.append(Check("effects within strata", 2 * failed <= checked, fault))
-    return Assessment(significant, by_fdr(column), by_chance, list(hits.filter(regex=r"^gene_\d")), checks)
+    return Assessment(significant, measure, by_chance, list(hits.filter(regex=r"^gene_\d")), checks)
 
 
 def _remedy(options: SearchOptions, types: str | None) -> dict[str, Any]:

@@ -34,7 +34,7 @@ from fastscan.survival.study import Study, with_everyone
 #: Keeps the products of the screens within float32.
 MOST_PATIENTS = 500_000
 MOST_GENES = 500_000
-_MOST_MISSING = 0.1
+_MOST_MISSING, _FEWEST_FOR_BURDEN = 0.1, 10
 #: The genes of this many panels can always be scanned.
 _FEW_PANELS = 5
 
@@ -121,6 +121,11 @@ def read_cohort(options: CohortOptions, run: Run, named: Sequence[str], of_hits:
         terms = design_columns(covariates, rows) | (
             burden_spline(_burden(everything)[columns[rows]]) if options.burden else {}
         )
+        if options.burden and len(everything.genes) < _FEWEST_FOR_BURDEN:
+            log.warning(
+                f"--burden is the share of only {len(everything.genes)} genes, so it is largely the tested genes "
+                "themselves. Give all genes, or a column of burden in --adjust."
+            )
         names, design = standardised(terms, strata)
         curve = options.reference if isinstance(options.reference, str) else "a given curve"
         model = f"reference {curve}" + (

@@ -44,6 +44,7 @@ def retest(options: CohortOptions, run: Run, first: Result) -> Retest:
     test = "the test within strata, which lets each gene's own effect differ between them" if stratified else "SurvLRT"
     method = f"Each hit's genes and type were tested by {test}, with exposures from this model: {cohort.model}."
     log_p, remark = special.log_ndtr(-z * np.sign(found)), ", by the test within strata" * stratified
+    remark += " (only where the third gene is intact, so this is no test of the switch)" * ("biomarker" in hits)
     fault = "the first run was inflated, and without --strata its confounded hits replicate too"
     checks = (Check("confounding", stratified, fault),) * ((first.record["inflation"] or 0) > WARN_ABOVE)
     return Retest(status, found, effect, error, log_p, "Interaction (log hazard ratio)", method, remark, checks)

@@ -56,7 +56,9 @@ def test_planted_effects_replicate_and_shared_samples_are_named(name, found, tmp
         hit = result.hits.iloc[0]
         assert hit["q_value"] < 1e-3 and hit["same_direction"] and hit["status"] == "ok"
         assert hit["effect"] / hit["discovery_effect"] == pytest.approx(1, abs=0.5)
-        assert result.record["checks"] == {"shared samples": True} and "The first that does" in result.record["verdict"]
+        assert result.record["checks"] == {"shared samples": True} and "; the first is" in result.record["verdict"]
+    chosen = result.hits.iloc[first.details["significant_rows"]]
+    np.testing.assert_allclose(chosen["q_value_among_significant"], stats.false_discovery_control(chosen["p_value"]))
     np.testing.assert_allclose(result.hits["discovery_p"], first.hits["p_value"])
     np.testing.assert_allclose(result.hits["q_value"], stats.false_discovery_control(result.hits["p_value"]))
     again = replicate(name, first, cohort(name, 0), out=tmp_path, no_report=False)
@@ -155,7 +157,7 @@ def test_the_split_is_seeded_balanced_and_free_of_order():
 def test_a_holdout_too_small_to_analyse_loses_no_hit():
     result = scan("subtypes", cohort("subtypes", 0), holdout=0.01, top=3)
     assert len(result.hits) == 3 and set(result.tables["replication"]["status"]) == {"not_tested"}
-    assert "No hit could be tested" in result.record["verdict"]
+    assert "No hit could be tested" in result.record["verdict"] and "--holdout 0.5" in result.record["next_command"]
 
 
 def test_survival_takes_the_first_model_and_judges_within_strata(found, tmp_path):
@@ -201,6 +203,38 @@ def test_alleles_and_marker_codes_are_aligned(tmp_path):
     hits = replicate("subtypes", first, two, markers="ER,progesterone,grade").hits.set_index("variant_id")
     assert dict(hits["status"][hits["status"] != "ok"]) == {"snp5": "alleles_differ", "snp6": "variant_absent"}
     np.testing.assert_allclose(hits["p_value"].dropna(), expected["p_value"].drop(["snp5", "snp6"]), rtol=1e-3)
+
+
+def test_an_id_counts_for_more_than_a_position(tmp_path):
+    one, two = (subtypes.simulate(seed=seed, out=tmp_path / f"c{seed}", variants=66).tables for seed in (0, 1))
+    first, bim = scan("subtypes", one, out=tmp_path / "first"), two["genotypes"].with_suffix(".bim")
+    expected, labels = replicate("subtypes", first, two).hits, pd.read_csv(bim, sep="\t", header=None)
+    labels[3] += 100
+    labels.to_csv(bim, sep="\t", header=False, index=False)
+    result = replicate("subtypes", first, two)
+    assert result.hits.equals(expected) and "another build" in result.record["warnings"][0]
+
+
+def test_a_scan_without_controls_is_replicated_without_them(tmp_path):
+    first = scan("subtypes", cohort("subtypes", 0), where="case=1", top=2, out=tmp_path)
+    with_controls, without = (replicate("subtypes", first, cohort("subtypes", 1), where=own) for own in ((), "case=1"))
+    assert with_controls.hits.equals(without.hits) and without.hits["p_value"][0] < 1e-4
+
+
+def test_a_meta_analysis_knows_its_studies_samples(tmp_path):
+    for seed in (0, 1):
+        scan("subtypes", cohort("subtypes", seed), scores=True, out=tmp_path / str(seed))
+    pooled = subtypes.meta([tmp_path / "0", tmp_path / "1"], top=2, out=tmp_path / "pooled", **QUIET)
+    for seed, shared in ((1, 5000), (2, 0)):
+        result = replicate("subtypes", pooled, cohort("subtypes", seed), **METHODS["subtypes"][4])
+        assert result.record["replication"]["shared_samples"] == shared and result.hits["p_value"][0] < 1e-6
+
+
+def test_only_biomarkers_count_in_their_verdict():
+    result = survival.scan_biomarkers(**cohort("survival", 0), pair=["G4", "G10"], **QUIET)
+    assert (
+        result.record["verdict"].startswith("1 hit is significant") and (result.hits["estimated_fdr"] < 0.05).sum() > 5
+    )
 
 
 def test_a_palindromic_variant_must_show_its_strand(tmp_path):

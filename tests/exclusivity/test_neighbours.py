@@ -67,3 +67,11 @@ def test_neighbours_in_a_test_or_alone_in_a_scan(genome):
     assert not warned(exclusivity.test(calls, genes=["1a0", "2b2"], **options), "neighbours on a chromosome")
     with pytest.raises(InputError, match="every set holds neighbours"):
         exclusivity.scan(calls[:6], size=2, **options)
+
+
+def test_copy_number_out_of_order_fails_the_check(genome):
+    calls, _ = genome
+    scattered = -calls.iloc[np.arange(30).reshape(5, 6).T.ravel()]
+    result = exclusivity.scan(scattered, size=2, direction="co-occurring", **QUIET)
+    assert not result.record["checks"]["neighbours"] and "--map FILE" in result.record["next_command"]
+    assert warned(result, "are not known")

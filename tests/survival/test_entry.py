@@ -138,3 +138,10 @@ def test_dates_that_cannot_be_read_are_refused(cohort, cells, options, told):
         clinical.loc[clinical.index[7], column] = cell
     with pytest.raises(InputError, match=told):
         survival.test(calls, clinical, **DATED | options, **PAIR)
+
+
+def test_an_age_in_an_unknown_unit_is_not_mixed_with_days():
+    tables = survival.simulate(samples=200, genes=4).tables
+    for option in ("entry", "origin"):
+        with pytest.raises(InputError, match="age is an age in an unknown unit"):
+            survival.test(**tables, genes=["G1", "G3"], quiet=True, **{option: "age"})

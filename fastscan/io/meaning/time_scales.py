@@ -1,5 +1,6 @@
 """Puts a table's times on one scale: the same origin, and the same unit."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastscan.io.text.values import folded
 from fastscan.messages import log
 
 PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
+_AGE = re.compile(r"(?<![a-z])age(?![a-z])", re.IGNORECASE)
 _SHORT_UNITS = {"mos": "months", "yrs": "years"}
 
 
@@ -43,6 +45,12 @@ def read_times(
     if dated and (unknown := [column for column in columns if units[column] is None]):
         fix = "Give --time-unit" if unknown[0] == columns[0] else "End its name in _days, _months or _years"
         raise InputError(f"{table.name}: {dated[0]} holds dates, and the unit of {unknown[0]} is unknown. {fix}.")
+    for column in filter(None, (*columns[1:], origin) if unit and not _AGE.search(columns[0]) else ()):
+        if _AGE.search(column) and column not in days and unit_in(column) is None:
+            raise InputError(
+                f"{table.name}: {column} is an age in an unknown unit, and {columns[0]} is in {unit}. Give times on "
+                "one scale, or end its name in _days, _months or _years."
+            )
     if origin and dated:
         values |= {column: days[column] - days[origin] for column in columns if column in days}
         log.info(f"The dates in {' and '.join(dated[:-1])} are counted in days from {origin}.")
