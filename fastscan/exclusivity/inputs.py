@@ -18,7 +18,7 @@ from fastscan.io.text.names import chosen_names, positions_of
 from fastscan.messages import log
 from fastscan.numerics import bits
 
-MOST_STRATA = 5000
+MOST_STRATA, MOST_WITH_BURDEN = 1000, 5000
 
 
 @dataclass
@@ -136,13 +136,13 @@ def _chosen_genes(alterations: Alterations, options: ScanOptions | TestOptions, 
 
 def _strata(traits: dict[str, np.ndarray], options: CohortOptions) -> np.ndarray:
     classes = burden.classes_of(traits["burden"]) * options.within_burden()
-    groups = np.unique(traits["stratum"], return_inverse=True)[1] if options.strata else 0
+    groups = np.unique(traits["stratum"], return_inverse=True)[1] if options.strata else np.zeros_like(classes)
     strata = np.unique(groups * (classes.max() + 1) + classes, return_inverse=True)[1]
-    if strata.max() >= MOST_STRATA:
-        raise InputError(
-            f"--strata makes {strata.max() + 1:,} groups{' with the classes of burden' * options.within_burden()}, and "
-            f"the limit is {MOST_STRATA:,}. Give a coarser column."
-        )
+    for own, limit, how in ((groups, MOST_STRATA, ""), (strata, MOST_WITH_BURDEN, " with the classes of burden")):
+        if own.max() >= limit:
+            raise InputError(
+                f"--strata makes {own.max() + 1:,} groups{how}, and the limit is {limit:,}. Give a coarser column."
+            )
     return strata
 
 

@@ -78,10 +78,8 @@ def hit_table(
     table = pd.concat([pd.DataFrame(names), table, pd.DataFrame(totals)], axis=1)
     table["overlap"] = table["covered"] - table["weight"]
     table["expected_overlap"] = [overlap_moments(cohort, genes)[0] for genes in sets]
-    if (spans := cohort.annotations.get("span")) is not None:
-        table = table.assign(
-            **{f"region_{at}": pd.Series(spans[genes], dtype=str) for at, genes in enumerate(sets.T, 1)}
-        )
+    for place, genes in enumerate(sets.T, 1):
+        table[f"region_{place}"] = pd.Series(cohort.annotations.get("span", cohort.genes)[genes], dtype=str)
     return table.assign(neighbours=share_a_segment(cohort.annotations["segment"][sets])) if co_occurring else table
 
 

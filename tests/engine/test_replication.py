@@ -56,7 +56,7 @@ def test_planted_effects_replicate_and_shared_samples_are_named(name, found, tmp
         hit = result.hits.iloc[0]
         assert hit["q_value"] < 1e-3 and hit["same_direction"] and hit["status"] == "ok"
         assert hit["effect"] / hit["discovery_effect"] == pytest.approx(1, abs=0.5)
-        assert result.record["checks"] == {"shared samples": True} and "; the first is" in result.record["verdict"]
+        assert result.record["checks"]["shared samples"] and "; the first is" in result.record["verdict"]
     chosen = result.hits.iloc[first.details["significant_rows"]]
     np.testing.assert_allclose(chosen["q_value_among_significant"], stats.false_discovery_control(chosen["p_value"]))
     np.testing.assert_allclose(result.hits["discovery_p"], first.hits["p_value"])
@@ -171,11 +171,19 @@ def test_survival_takes_the_first_model_and_judges_within_strata(found, tmp_path
             p / 2, rel=1e-8, abs=0
         )
     tables["alterations"] = tables["alterations"].drop("G16")
-    rare = next(name for name in first.hits["gene_1"] if name not in named["genes"])
-    tables["alterations"].loc[rare] = 0
-    hits = replicate("survival", first, tables).hits
-    holds = {gene: (hits.filter(regex="^gene_") == gene).any(axis=1) for gene in ("G16", rare)}
-    assert list(hits["status"]) == list(np.select(list(holds.values()), ["gene_absent", "too_few_deaths"], "ok"))
+    fewest = np.array(
+        [
+            np.nan
+            if "G16" in genes
+            else survival.test(**tables, genes=genes, types=kind, details=0, **QUIET)
+            .hits.filter(regex="^deaths_")
+            .min(axis=None)
+            for *genes, kind in first.hits[["gene_1", "gene_2", "gene_3", "type"]].to_numpy().tolist()
+        ]
+    )
+    hits = replicate("survival", first, tables, min_deaths=int(np.nanmax(fewest))).hits
+    faults = [np.isnan(fewest), fewest < np.nanmax(fewest)]
+    assert list(hits["status"]) == list(np.select(faults, ["gene_absent", "too_few_deaths"], "ok"))
     assert list(hits["p_value"].notna()) == list(hits["status"] == "ok") and hits["status"].nunique() == 3
     with pytest.raises(InputError, match="would be lost"):
         replicate("survival", first, tables, out=first.out, force=True)

@@ -122,7 +122,8 @@ def test_great_losses_are_warnings(cohort):
     )
     gappy = calls.astype(float)
     gappy.iloc[:2, :100] = np.nan
-    assert "Dropped 2 of 5 genes" in pairs(gappy, table).record["warnings"][0]
+    assert "Dropped 2 of 5 genes" in pairs(gappy, table, max_missing=0.1).record["warnings"][0]
+    assert pairs(gappy, table).record["genes"] == 5  # two panels, so nothing need be lost
     assert (
         "Only 300 samples"
         in pairs(calls, table.assign(patient_id=[*table["patient_id"][:300], *map(str, range(100))])).record[
@@ -169,7 +170,9 @@ def test_slips_in_a_selection(cohort, options, message):
 def test_several_strata_and_numbers_as_labels(cohort):
     calls, table = cohort
     table = table.assign(
-        both=table["site"] + table["cancer_type"], centre=table.index % 3, name=(table.index % 3).map("c{}".format)
+        both=table["site"] + " / " + table["cancer_type"],
+        centre=table.index % 3,
+        name=(table.index % 3).map("c{}".format),
     )
     assert_same(
         pairs(calls, table, strata=["site", "cancer_type"], cancer_type="site"),
