@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from fastscan.coexpression.inputs import Inputs, read_inputs
 from fastscan.coexpression.options import CohortOptions, ReplicateOptions
 from fastscan.coexpression.table import CELLS
-from fastscan.engine.assessment import Check
 from fastscan.engine.replicate_command import replicate_command
-from fastscan.engine.replication import TESTED, Retest
+from fastscan.engine.replication import TESTED, Retest, lost_covariates
 from fastscan.engine.result import Result
 from fastscan.engine.run import Run
 from fastscan.errors import examples
@@ -52,12 +50,11 @@ def retest(options: CohortOptions, run: Run, first: Result) -> Retest:
             numbers = _contrast(scores[genes[hit, 0]], scores[genes[hit, 1]], cells, weights[blocks[cells]])
             found.effect[hit], found.standard_error[hit], found.log_p[hit] = numbers
             found.status[hit] = "degenerate" if np.isnan(numbers).any() else TESTED
-    lacking = bool(first.record.get("covariates")) and not inputs.covariates
     return found._replace(
         effect_name="Difference in correlation",
         method="Each sample's score for the two genes' correlation was tested for a trend with the correlation that "
         "the first run found in its block of the pattern.",
-        checks=(Check("covariates", False, "the first run had covariates, and this one has none"),) * lacking,
+        checks=lost_covariates(first, inputs.covariates),
     )
 
 
@@ -69,6 +66,8 @@ def _block_correlations(hit: dict[str, Any]) -> np.ndarray:
 
 def _contrast(x: np.ndarray, y: np.ndarray, cells: np.ndarray, expected: np.ndarray) -> tuple[float, float, float]:
     """The difference in correlation between the extreme blocks, its standard error, and the one-sided log p."""
+    from scipy import stats  # slow to load, and every scan imports this module
+
     sizes = np.maximum(np.bincount(cells), 1)
     x, y = (own - (np.bincount(cells, own) / sizes)[cells] for own in (x, y))
     with np.errstate(divide="ignore", invalid="ignore"):

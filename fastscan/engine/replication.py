@@ -63,6 +63,13 @@ class Retest(NamedTuple):
 Retester = Callable[[Any, Run, Result], Retest]
 
 
+def lost_covariates(first: Result, covariates: list[str]) -> tuple[Check, ...]:
+    """A failed check if the first run was adjusted and this one is not."""
+    if covariates or not first.record.get("covariates"):
+        return ()
+    return (Check("covariates", False, "the first run had covariates, and this one has none"),)
+
+
 def replicated(retester: Retester, options: Any, run: Run, first: Result) -> Findings:
     """The findings of a `replicate` command."""
     first = dataclasses.replace(first, hits=first.hits[: options.top])
@@ -115,7 +122,7 @@ def _summarised(first: Result, retest: Retest, samples: int) -> tuple[pd.DataFra
     log_q, agrees = log_q_values(log_p, max(tested.sum(), 1)), effect * np.sign(retest.discovery_effect) > 0
     chosen = tested & np.isin(np.arange(len(hits)), first.details.get("significant_rows", ()))
     log_q_chosen = log_q_values(np.where(chosen, log_p, np.nan), max(chosen.sum(), 1))
-    names = hits[[name for name in hits if name.rstrip("0123456789") in _COPIED and not name.startswith("chromosome_")]]
+    names = hits[[name for name in hits if name.rstrip("0123456789") in _COPIED]]
     table = names.assign(
         **{
             "log:discovery_p": -np.log(10) * hits["neg_log_10_p_value"],

@@ -11,7 +11,7 @@ from fastscan.io.contents.variants import Variants
 NOTES = ("as_given", "swapped", "other_strand", "ambiguous_strand", "frequency_differs", "strand_conflict")
 AS_GIVEN, SWAPPED, OTHER_STRAND, AMBIGUOUS, FREQUENCY_DIFFERS, CONFLICT = range(len(NOTES))
 #: A frequency closer than this to a half does not show which allele it is of.
-_TELLING = 0.1
+TELLING = 0.1
 _LARGE_DIFFERENCE = 0.2
 _COMPLEMENTS = {"A": "T", "T": "A", "C": "G", "G": "C"}
 
@@ -82,7 +82,7 @@ def align(variants: Variants, records: np.ndarray, study: np.ndarray, referenced
 
 
 def _side(frequency: np.ndarray) -> np.ndarray:
-    return (frequency > 0.5 + _TELLING).astype(int) - (frequency < 0.5 - _TELLING)
+    return (frequency > 0.5 + TELLING).astype(int) - (frequency < 0.5 - TELLING)
 
 
 def _groups(first: np.ndarray, *others: np.ndarray) -> np.ndarray:

@@ -8,11 +8,11 @@ import pandas as pd
 from fastscan.engine.assessment import Assessment, Check
 from fastscan.subtypes.summary import WARN_ABOVE
 
-_GENOME_WIDE = 5e-8
+GENOME_WIDE = 5e-8
 
 
 def assess(hits: pd.DataFrame, record: dict[str, Any]) -> Assessment:
-    significant, checks = (hits["log:p_value"] < np.log(_GENOME_WIDE)).to_numpy(), []
+    significant, checks = (hits["log:p_value"] < np.log(GENOME_WIDE)).to_numpy(), []
     if (inflation := record["inflation"]) is not None:
         fault = f"lambda is {inflation:.2f} where 1 is ideal, so add principal components of ancestry to --covariates"
         checks.append(Check("inflation", inflation <= WARN_ABOVE, fault))

@@ -18,13 +18,12 @@ from fastscan.io.text import bgzf
 from fastscan.messages import log
 from fastscan.subtypes import summary, table
 from fastscan.subtypes.assessment import assess
-from fastscan.subtypes.calibration import limits_of
 from fastscan.subtypes.follow_up import follow_up
-from fastscan.subtypes.inputs import Study, read_study
-from fastscan.subtypes.options import ScanOptions, StudyOptions, TestOptions
+from fastscan.subtypes.inputs import read_study
+from fastscan.subtypes.options import ScanOptions, TestOptions
 from fastscan.subtypes.replication import retest
 from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Limits, degrees_of_freedom, status_if_tested
-from fastscan.subtypes.tester import Tester
+from fastscan.subtypes.tester import Tester, tester_of
 from fastscan.subtypes.tiles import REFIT_BELOW, ExactPass, Outputs, VariantScan, exactly_tested
 
 #: The screen's order is not quite the exact one, so this share more than --top, and a few, are done exactly.
@@ -40,7 +39,7 @@ def scan(options: ScanOptions, run: Run) -> Findings:
         choice = VariantChoice(options.variant_selection(), options.reading().text)
     study = read_study(options, run)
     with run.timed("prepare"):
-        tester = _tester(study, options)
+        tester = tester_of(study, options)
         outputs = Outputs(table=options.out is not None, scores=options.scores)
         main = VariantScan(
             tester,
@@ -92,7 +91,7 @@ def test(options: TestOptions, run: Run) -> Findings:
     with run.timed("read"):
         wanted = find_variants(study.genotypes, options.variants, "")
     with run.timed("scan"):
-        tester = _tester(study, options)
+        tester = tester_of(study, options)
         block = block_at(study.genotypes, wanted.site, wanted.alt)
         rows = exactly_tested(tester, block).rows
         order = np.argsort(rows["p_value"], kind="stable")
@@ -113,12 +112,6 @@ def test(options: TestOptions, run: Run) -> Findings:
         tests = np.count_nonzero(rows["status"] <= LOW_COUNT)
         record = {"tests": tests, "skipped": len(rows) - tests}
         return _findings(tester, block.variants.take(order), rows[order], len(rows), record, {}, comparators=True)
-
-
-def _tester(study: Study, options: StudyOptions) -> Tester:
-    calibrated = options.calibration == "retrospective"
-    limits = limits_of(options.min_mac, calibrated=calibrated)._replace(max_missing=options.max_missing)
-    return Tester(study, limits, retrospective=calibrated)
 
 
 def _findings(

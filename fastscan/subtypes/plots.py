@@ -21,10 +21,9 @@ from fastscan.report.drawing import (
     styled,
 )
 from fastscan.report.replication import replication
+from fastscan.subtypes.assessment import GENOME_WIDE
 
 __all__ = ["forest", "manhattan", "qq", "replication"]
-
-_GENOME_WIDE = 5e-8
 
 
 @styled
@@ -45,7 +44,7 @@ def manhattan(result: Result) -> Figure:
         )
     if list(points["chromosomes"]) == ["0"]:
         axes.set(xticks=[], xlabel="Variants, in input order")
-    axes.axhline(-np.log10(_GENOME_WIDE), color=RED, linewidth=0.8, linestyle="--")
+    axes.axhline(-np.log10(GENOME_WIDE), color=RED, linewidth=0.8, linestyle="--")
     if len(best):
         axes.annotate(
             result.hits["variant_id"].iloc[0],

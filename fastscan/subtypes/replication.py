@@ -8,7 +8,7 @@ from scipy import special
 
 from fastscan.engine.assessment import Check
 from fastscan.engine.replicate_command import replicate_command
-from fastscan.engine.replication import TESTED, Retest
+from fastscan.engine.replication import TESTED, Retest, lost_covariates
 from fastscan.engine.result import Result
 from fastscan.engine.run import Run
 from fastscan.errors import InputError, examples
@@ -16,22 +16,20 @@ from fastscan.io.contents.blocks import Block
 from fastscan.io.contents.lookup import block_at
 from fastscan.messages import log
 from fastscan.numerics.bits import row_blocks
-from fastscan.subtypes.calibration import limits_of
+from fastscan.subtypes.alignment import TELLING
 from fastscan.subtypes.designs import design_of
 from fastscan.subtypes.inputs import Study, read_study
 from fastscan.subtypes.matching import Matches, match
 from fastscan.subtypes.options import ReplicateOptions, StudyOptions
 from fastscan.subtypes.retrospective import Contrast
 from fastscan.subtypes.statistics import LOW_COUNT, STATUSES, Tested
-from fastscan.subtypes.tester import Tester
+from fastscan.subtypes.tester import Tester, tester_of
 
 _MODEL: dict[str, str | None] = {
     **dict.fromkeys(("status", "markers", "covariates", "categorical", "condition", "design", "haploid")),
     "min_subtype_cases": None,
     "status_coding": "status",
 }
-#: A frequency closer than this to a half does not show which allele it is of.
-_TELLING = 0.1
 #: A smaller z is far from significant, and is not worth a fit.
 _CALIBRATED_FROM = 1.5
 
@@ -42,8 +40,7 @@ def retest(options: StudyOptions, run: Run, first: Result) -> Retest:
     # The direction spans the whole design, whichever test found the hit.
     study, found = dataclasses.replace(study, fixed=None), Retest.of_none(len(first.hits), TESTED)
     calibrated, (directions, sizes) = options.calibration == "retrospective", _directions(first, study, options)
-    limits = limits_of(options.min_mac, calibrated=calibrated)._replace(max_missing=options.max_missing)
-    tester, matches = Tester(study, limits, retrospective=calibrated), match(study.genotypes, first.hits)
+    tester, matches = tester_of(study, options), match(study.genotypes, first.hits)
     faults = [matches.rows < 0, matches.signs == 0, ~(sizes > 0)]
     found.status[:] = np.select(faults, ["variant_absent", "alleles_differ", "no_direction"], TESTED)
     live = np.flatnonzero(found.status == TESTED)
@@ -66,8 +63,7 @@ def retest(options: StudyOptions, run: Run, first: Result) -> Retest:
         log.info(f"{turned:,} variants have their alleles exchanged or on the other strand, and are turned.")
     if count := np.count_nonzero(matches.unlabelled):
         log.warning(f"One run names no alleles for {count:,} variants, so both are taken to count the same allele.")
-    checks = [Check("covariates", False, "the first run had covariates, and this one has none")]
-    checks *= bool(first.record.get("covariates")) and not study.covariates
+    checks = list(lost_covariates(first, study.covariates))
     if run.ledger.holdout and options.kinship:
         checks.append(
             Check("relatives", False, "held-out people may be related to scanned ones, which favours replication")
@@ -100,7 +96,7 @@ def _along(tester: Tester, block: Block, tested: Tested, row: int, direction: np
 def _strand_is_unclear(matches: Matches, hit: int, theirs: float, own: float) -> bool:
     """An A/T or C/G variant reads the same on both strands, so only its frequency can show a difference."""
     lean = theirs - 0.5, (own - 0.5) * matches.signs[hit]
-    telling = min(map(abs, lean)) > _TELLING
+    telling = min(map(abs, lean)) > TELLING
     ambiguous = matches.palindromic[hit] or matches.unlabelled[hit]
     return bool(ambiguous and (lean[0] * lean[1] < 0 if telling else matches.other_strand.any()))
 

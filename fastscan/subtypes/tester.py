@@ -6,11 +6,13 @@ import numpy as np
 
 from fastscan.io.contents.blocks import MISSING_CODE, Block, pack_codes
 from fastscan.subtypes import statistics
+from fastscan.subtypes.calibration import limits_of
 from fastscan.subtypes.calibrator import Calibrator
 from fastscan.subtypes.centring import centre
 from fastscan.subtypes.fast_weights import FastWeights
 from fastscan.subtypes.inputs import Study
 from fastscan.subtypes.model import Fit, NoConvergence, Term, maximised
+from fastscan.subtypes.options import StudyOptions
 from fastscan.subtypes.statistics import LOW_COUNT, NO_CONVERGENCE, TOO_RARE, Limits, Scores, Tested
 from fastscan.subtypes.weights import Weights
 
@@ -151,6 +153,12 @@ class Tester:
         rows["p_value"][unusable] = np.nan
         statistics.settle(rows)
         return Tested(rows, scores, parts)
+
+
+def tester_of(study: Study, options: StudyOptions) -> Tester:
+    calibrated = options.calibration == "retrospective"
+    limits = limits_of(options.min_mac, calibrated=calibrated)._replace(max_missing=options.max_missing)
+    return Tester(study, limits, retrospective=calibrated)
 
 
 def _centre(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -29,13 +29,11 @@ def assess(
         fault += f", and allowing for it leaves {f'{left:,}' if left else 'none'} significant" * bool(significant.any())
         passed = inflation <= WARN_ABOVE and (inflation <= _NOTICEABLE or left > 0 or not significant.any())
         checks.append(Check("inflation", passed, fault, _remedy(options, types)))
-    if checked := record.get("leading_checked_within"):
-        failed = record["leading_failed_within"]
-        # Chance hits fade anyway, so where few hits are significant only those count.
-        if count := min(int(significant.sum()), checked):
-            checked, failed = count, int(faded(hits[significant][:count]).sum())
-            fault = f"{failed} of the {checked} best hits fade when each gene's own effect may differ between strata"
-            checks.append(Check("effects within strata", 2 * failed <= checked, fault))
+    # Chance hits fade anyway, so where few hits are significant only those count.
+    if checked := min(int(significant.sum()), record.get("leading_checked_within", 0)):
+        failed = int(faded(hits[significant][:checked]).sum())
+        fault = f"{failed} of the {checked} best hits fade when each gene's own effect may differ between strata"
+        checks.append(Check("effects within strata", 2 * failed <= checked, fault))
     return Assessment(significant, measure, by_chance, list(hits.filter(regex=r"^gene_\d")), checks)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastscan.engine.assessment import LEVEL
 from fastscan.engine.run import Run
 from fastscan.engine.scan import Scan
 from fastscan.engine.tally import Tally
@@ -22,7 +23,6 @@ _LISTED_PERMUTATIONS = 20
 #: The peaks that the tail is fitted to: of one permutation at least, of all together, and of one block.
 _FEWEST_PEAKS, _ALL_PEAKS, _BLOCK_PEAKS = 30, 300, 100
 _MOST_COMPARED = 4000
-SIGNIFICANT = 0.05
 
 
 class Permutations:
@@ -50,14 +50,14 @@ class Permutations:
             columns[f"log:{prefix}{kind}familywise_p"] = null.log_familywise(own) if null and known else own * np.nan
         if repeats and null:
             columns["counted_familywise_p"] = null.counted(scores)
-        passed = columns[f"log:{prefix}fdr"] <= np.log(SIGNIFICANT)
+        passed = columns[f"log:{prefix}fdr"] <= np.log(LEVEL)
         by_chance = np.exp(null.log_rows(scores)) if null else scores * np.nan
         record = {
             "significance": "permutations" if repeats else "estimate",
             "significant": int(passed.sum()),
             "significant_if_cautious": None
             if inflation is None
-            else int(np.sum(columns[f"log:{prefix}cautious_fdr"] <= np.log(SIGNIFICANT))),
+            else int(np.sum(columns[f"log:{prefix}cautious_fdr"] <= np.log(LEVEL))),
             "expected_by_chance": by_chance[-1] if len(scores) else None,
         }
         return pd.DataFrame(columns), record, by_chance
